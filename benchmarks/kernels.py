@@ -10,7 +10,7 @@ from baselines import best_seconds, ciw_mm1, plain_mm1, plain_mm1_chain, plain_s
 import halfwidth as hw
 from halfwidth.processes.gsmp.library import ErlangLoss
 from halfwidth.processes.mm1 import MM1
-from halfwidth.processes.streams import fill_words
+from halfwidth.processes.streams import Stream, fill_words
 from halfwidth.stopping.calibration import Setting, sample_steps
 from halfwidth.workers.stopping import simulate
 
@@ -45,7 +45,7 @@ def mm1() -> None:
     for name, model in (("SimPy", simpy_queue), ("Ciw", ciw_mm1)):
         theirs = best_seconds(partial(model, 0.8, 3e4)) / 3e4 * 1e9
         print(f"  {name}: {theirs:,.0f} ns; {theirs / ours:,.0f}×")
-    lanes, words = MM1()._stream(1, 0).lanes(), np.empty(1 << 15, np.uint64)
+    lanes, words = Stream(1, 0, 0).lanes(), np.empty(1 << 15, np.uint64)
     # An event takes one 64-bit word, and a unit of time has 1.8 events.
     floor = best_seconds(lambda: [fill_words(lanes, words) for _ in range(3000)]) / 3000 / words.size * 1.8e9
     print(f"  its random words alone: {floor:.2f} ns; the whole costs {ours / floor:.1f} times that")

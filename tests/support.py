@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from halfwidth import Monitor
-from halfwidth.processes.base import take
+from halfwidth.processes import paths
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -30,7 +30,7 @@ def share_error(share, trials):
 
 
 def lattice(process, count, spacing=1.0, replication=0, seed=11):
-    return take(process._lattice(process._stream(seed, replication), spacing), count)
+    return paths.take(paths.lattice(process, seed, replication, spacing), count)
 
 
 def ar1(n, phi=0.8, seed=0):

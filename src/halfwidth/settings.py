@@ -31,6 +31,12 @@ class Settings(BaseModel):
         return data
 
 
+def type_of(item: Settings | type[Settings]) -> str:
+    """The name of a process or a method in configs and tables. A class that is used only from Python may set none."""
+    declared = item if isinstance(item, type) else type(item)
+    return str(fold(getattr(declared, "type", declared.__name__)))
+
+
 def _whole(value: Any) -> Any:
     try:
         number = Decimal(value) if isinstance(value, str) else None
@@ -52,6 +58,7 @@ Count = Annotated[int, Field(ge=1, le=10**13), Whole]
 Index = Annotated[int, Field(ge=0, le=10**7), Whole]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
+Batches = Annotated[Count, Field(le=100_000)]
 
 
 def first_fault(error: ValidationError) -> KeyFault:
@@ -69,7 +76,7 @@ def first_fault(error: ValidationError) -> KeyFault:
         return KeyFault(f"should be keys with values, not {given!r:.60}", *detail["loc"])
     if detail["type"] == "too_short":
         return KeyFault("should not be empty", *detail["loc"])
-    hint = " (write a point for decimals, and no thousands separator)" * bool(
-        re.fullmatch(r"\d+[, ][\d, .]+", str(given))
-    )
-    return KeyFault(f"{detail['msg'].removeprefix('Input ')}, not {given!r:.60}{hint}", *detail["loc"])
+    message = f"{detail['msg'].removeprefix('Input ')}, not {given!r:.60}"
+    if re.fullmatch(r"\d+[, ][\d, .]+", str(given)):
+        message += " (write a point for decimals, and no thousands separator)"
+    return KeyFault(message, *detail["loc"])

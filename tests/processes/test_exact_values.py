@@ -8,10 +8,11 @@ from scipy import stats
 from support import SMALLEST_P, assert_mean, lattice
 
 from halfwidth.processes.autoregressive import AR1, Iid
-from halfwidth.processes.base import Block, integrate
+from halfwidth.processes.base import Block
 from halfwidth.processes.brownian import Brownian
 from halfwidth.processes.cycles import OneDependent, Spike
-from halfwidth.processes.laws import Law, sample
+from halfwidth.processes.integration import integrate
+from halfwidth.processes.laws import Law, coded, moment, sample
 from halfwidth.processes.markov import MarkovChain
 from halfwidth.processes.waits import MG1Wait, MM1Wait
 
@@ -70,8 +71,8 @@ def test_two_state_chains_have_their_closed_form(a, b):
 )
 def test_laws_match_scipy(name, shape, reference):
     law = Law(law=name, mean=2, shape=shape)
-    assert stats.kstest(sample(np.random.default_rng(1), *law._coded(), 50_000), reference.cdf).pvalue > SMALLEST_P
-    assert [law._moment(k) for k in (1, 2, 3)] == pytest.approx([reference.moment(k) for k in (1, 2, 3)], rel=1e-6)
+    assert stats.kstest(sample(np.random.default_rng(1), *coded(law), 50_000), reference.cdf).pvalue > SMALLEST_P
+    assert [moment(law, k) for k in (1, 2, 3)] == pytest.approx([reference.moment(k) for k in (1, 2, 3)], rel=1e-6)
 
 
 def test_spikes_have_their_tail_and_cancel_within_each_cycle():

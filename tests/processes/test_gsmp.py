@@ -5,8 +5,8 @@ import pytest
 from support import assert_mean, lattice
 
 from halfwidth import Gsmp, Law
-from halfwidth.processes.base import take
 from halfwidth.processes.gsmp.library import ErlangLoss, MachineRepair, ProcessorSharing
+from halfwidth.processes.paths import blocks, take
 
 LAWS = [
     Law(law=name) for name in ("exponential", "uniform", "gamma", "weibull", "lognormal", "pareto", "deterministic")
@@ -20,7 +20,7 @@ def model(**functions):
 
 
 def visits(process, count):
-    return take(process._blocks(process._stream(1, 0)), count)
+    return take(blocks(process, 1, 0), count)
 
 
 def birth_death_mean(weights):

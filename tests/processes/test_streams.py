@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import SMALLEST_P, assert_mean, lattice, share_error
 
+from halfwidth.processes import paths
 from halfwidth.processes.brownian import Brownian
 from halfwidth.processes.mm1 import MM1
 from halfwidth.processes.streams import LANES, Stream, fill_words
@@ -36,8 +37,8 @@ def test_streams_start_apart_at_one_counter_so_they_never_meet():
 
 
 def test_a_stream_depends_on_the_parameters_and_not_on_how_they_were_written():
-    assert MM1()._stream(1, 0) == MM1(arrival_rate="8e-1", service_rate=1)._stream(1, 0)
-    assert MM1()._stream(1, 0) != MM1(arrival_rate=0.7)._stream(1, 0)
+    assert paths.stream(MM1(), 1, 0) == paths.stream(MM1(arrival_rate="8e-1", service_rate=1), 1, 0)
+    assert paths.stream(MM1(), 1, 0) != paths.stream(MM1(arrival_rate=0.7), 1, 0)
 
 
 def test_neighbouring_seeds_and_replications_are_uncorrelated():

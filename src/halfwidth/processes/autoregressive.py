@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from halfwidth.jit import Floats, kernel
-from halfwidth.processes.base import Block, Process, block_sizes
-from halfwidth.processes.laws import Law, sample
+from halfwidth.processes.base import Block, BuiltIn, block_sizes
+from halfwidth.processes.laws import Law, coded, moment, sample
 from halfwidth.settings import Positive
 
 
-class Iid(Process):
+class Iid(BuiltIn):
     """Independent values mean + sd·Z, where Z is standard normal, or is `noise` standardised."""
 
     type = "iid"
@@ -22,7 +22,7 @@ class Iid(Process):
     noise: Law | None = None
 
     def model_post_init(self, _context: object) -> None:
-        if self.noise and not 0 < self.noise._moment(2) / self.noise.mean**2 - 1 < math.inf:
+        if self.noise and not 0 < moment(self.noise, 2) / self.noise.mean**2 - 1 < math.inf:
             raise ValueError("noise must have a positive, finite variance")
 
     def steady_mean(self) -> float:
@@ -37,8 +37,8 @@ class Iid(Process):
     def _innovations(self, rng: np.random.Generator, size: int) -> Floats:
         if self.noise is None:
             return rng.normal(0, self.sd, size)
-        spread = math.sqrt(self.noise._moment(2) - self.noise.mean**2)
-        return (sample(rng, *self.noise._coded(), size) - self.noise.mean) * (self.sd / spread)
+        spread = math.sqrt(moment(self.noise, 2) - self.noise.mean**2)
+        return (sample(rng, *coded(self.noise), size) - self.noise.mean) * (self.sd / spread)
 
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
         for size in block_sizes():

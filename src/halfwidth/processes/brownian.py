@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from halfwidth.jit import Array, kernel
-from halfwidth.processes.base import Block, Process
+from halfwidth.processes.base import Block, OnLattice
 from halfwidth.processes.streams import Stream, fill_words
 from halfwidth.processes.variates import fill_normals
 from halfwidth.settings import Positive
@@ -22,7 +22,7 @@ def _normals(lanes: Array, pieces: int) -> Array:
     return out
 
 
-class Brownian(Process):
+class Brownian(OnLattice):
     """Y(t) = drift·t + sigma·B(t)."""
 
     type = "brownian"
@@ -35,13 +35,10 @@ class Brownian(Process):
     def variance_constant(self) -> float:
         return self.sigma**2
 
-    def _nanoseconds(self, spacing: float) -> float:
+    def nanoseconds(self, spacing: float) -> float:
         return 1.5
 
-    def _blocks(self, stream: Stream) -> Iterator[Block]:
-        return self._lattice(stream, 1.0)
-
-    def _lattice(self, stream: Stream, spacing: float) -> Iterator[Block]:
+    def lattice(self, stream: Stream, spacing: float) -> Iterator[Block]:
         lanes = stream.lanes()
         shift, scale = self.drift * spacing, self.sigma * spacing**0.5
         while True:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from halfwidth.jit import Array, Floats, kernel
-from halfwidth.processes.base import Block, Process, block_sizes
+from halfwidth.processes.base import Block, BuiltIn, block_sizes
 
 
 @kernel
@@ -20,7 +20,7 @@ def _shared_shocks(rng: np.random.Generator, ending: float, shocks: Floats, size
     return values
 
 
-class OneDependent(Process):
+class OneDependent(BuiltIn):
     """Cycle j has a geometric length and the level S(j) + S(j+1), where the S are centred unit exponentials.
 
     Neighbouring cycles share a shock and others are independent. S(0) is `start`.
@@ -62,7 +62,7 @@ def _spikes(rng: np.random.Generator, tail: float, ending: float, size: int) -> 
     return values[:n], starts[: n + 1]
 
 
-class Spike(Process):
+class Spike(BuiltIn):
     """Standard normal noise, plus +H and at once -H after each geometric gap, with P(H > x) = x^(-tail).
 
     The central limit theorem holds with σ = 1 for any tail; the functional one fails for tail ≤ 2.

@@ -33,42 +33,47 @@ class Law(Settings):
         low, high = {"uniform": (0, 1), "pareto": (1, 1000), "weibull": (0.05, 1000), "lognormal": (0, 5)}.get(
             self.law, (0, 1000)
         )
-        if not low < self._shape <= high:
+        if not low < _shape(self) <= high:
             raise ValueError(f"the shape of the {self.law} law must be above {low} and at most {high}")
         return self
 
-    @property
-    def _shape(self) -> float:
-        return self.shape or _DEFAULT_SHAPE.get(self.law, 1.0)
 
-    def _unit_moment(self, order: int) -> float:
-        """E[X^order] at scale 1."""
-        shape = self._shape
-        match self.law:
-            case "exponential" | "gamma":
-                return math.prod(shape + i for i in range(order))
-            case "uniform":
-                return ((1 + shape) ** (order + 1) - (1 - shape) ** (order + 1)) / (2 * shape * (order + 1))
-            case "weibull":
-                return math.gamma(1 + order / shape)
-            case "lognormal":
-                return math.exp((order * shape) ** 2 / 2)
-            case "pareto":
-                return math.prod(i / (shape - i) for i in range(1, order + 1)) if shape > order else math.inf
-        return 1.0
+def _shape(law: Law) -> float:
+    return law.shape or _DEFAULT_SHAPE.get(law.law, 1.0)
 
-    def _moment(self, order: int) -> float:
-        return self._unit_moment(order) * (self.mean / self._unit_moment(1)) ** order
 
-    def _has_exponential_moment(self) -> bool:
-        return self.law not in ("lognormal", "pareto") and not (self.law == "weibull" and self._shape < 1)
+def _unit_moment(law: Law, order: int) -> float:
+    """E[X^order] at scale 1."""
+    shape = _shape(law)
+    match law.law:
+        case "exponential" | "gamma":
+            return math.prod(shape + i for i in range(order))
+        case "uniform":
+            return ((1 + shape) ** (order + 1) - (1 - shape) ** (order + 1)) / (2 * shape * (order + 1))
+        case "weibull":
+            return math.gamma(1 + order / shape)
+        case "lognormal":
+            return math.exp((order * shape) ** 2 / 2)
+        case "pareto":
+            return math.prod(i / (shape - i) for i in range(1, order + 1)) if shape > order else math.inf
+    return 1.0
 
-    def _has_density_from_zero(self) -> bool:
-        return self.law != "deterministic" and not (self.law == "uniform" and self._shape < 1)
 
-    def _coded(self) -> tuple[int, float, float]:
-        """The arguments of `draw`."""
-        return get_args(LawName).index(self.law), self.mean / self._unit_moment(1), self._shape
+def moment(law: Law, order: int) -> float:
+    return _unit_moment(law, order) * (law.mean / _unit_moment(law, 1)) ** order
+
+
+def has_exponential_moment(law: Law) -> bool:
+    return law.law not in ("lognormal", "pareto") and not (law.law == "weibull" and _shape(law) < 1)
+
+
+def has_density_from_zero(law: Law) -> bool:
+    return law.law != "deterministic" and not (law.law == "uniform" and _shape(law) < 1)
+
+
+def coded(law: Law) -> tuple[int, float, float]:
+    """The arguments of `draw`."""
+    return get_args(LawName).index(law.law), law.mean / _unit_moment(law, 1), _shape(law)
 
 
 @inlined

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from halfwidth.jit import Array, Floats, kernel
 from halfwidth.processes import chains
-from halfwidth.processes.base import Block, Process, block_sizes
+from halfwidth.processes.base import Block, BuiltIn, block_sizes
 from halfwidth.settings import Index
 
 
@@ -24,7 +24,7 @@ def _walk(state: int, cumulative: Floats, uniforms: Floats) -> tuple[Array, int]
     return states, state
 
 
-class MarkovChain(Process):
+class MarkovChain(BuiltIn):
     """`values[state]` plus normal noise with standard deviation `noise`. A visit to state 0 is a regeneration."""
 
     type = "markov-chain"

@@ -17,7 +17,8 @@ import numpy as np
 from pydantic import model_validator
 
 from halfwidth.jit import Array, Floats, inlined, kernel
-from halfwidth.processes.base import Block, Process, integrate
+from halfwidth.processes.base import Block, BuiltIn, OnLattice
+from halfwidth.processes.integration import integrate
 from halfwidth.processes.streams import LANES, Stream, fill_words
 from halfwidth.processes.variates import bits_of, f32, float_of, i32, logarithm
 from halfwidth.settings import Index, Positive
@@ -137,7 +138,7 @@ def _joined(
     return out[:n], empty[:n]
 
 
-class Queue(Process):
+class Queue(BuiltIn):
     """The rates of an M/M/1 queue."""
 
     regenerative = True
@@ -158,7 +159,7 @@ class Queue(Process):
         return self.arrival_rate / self.service_rate
 
 
-class MM1(Queue):
+class MM1(Queue, OnLattice):
     """The number in an M/M/1 system, from `start` customers. It regenerates at lattice times when it is empty."""
 
     type = "mm1"
@@ -173,13 +174,10 @@ class MM1(Queue):
     def marginal_variance(self) -> float:
         return self.load / (1 - self.load) ** 2
 
-    def _nanoseconds(self, spacing: float) -> float:
+    def nanoseconds(self, spacing: float) -> float:
         return 6 + 0.9 * spacing * (self.arrival_rate + self.service_rate)
 
-    def _blocks(self, stream: Stream) -> Iterator[Block]:
-        return self._lattice(stream, 1.0)
-
-    def _lattice(self, stream: Stream, spacing: float) -> Iterator[Block]:
+    def lattice(self, stream: Stream, spacing: float) -> Iterator[Block]:
         parts = math.ceil(spacing * (self.arrival_rate + self.service_rate) / _LONGEST_CELL)
         return integrate(self._cells(stream, spacing / parts), float(parts))
 

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from halfwidth.jit import Floats, kernel
-from halfwidth.processes.base import Block, Process, block_sizes
-from halfwidth.processes.laws import Law, sample
+from halfwidth.processes.base import Block, BuiltIn, block_sizes
+from halfwidth.processes.laws import Law, coded, moment, sample
 from halfwidth.processes.mm1 import Queue
 from halfwidth.settings import Positive
 
@@ -23,7 +23,7 @@ def _lindley(wait: float, services: Floats, gaps: Floats, mean_gap: float) -> tu
     return waits, wait
 
 
-class MG1Wait(Process):
+class MG1Wait(BuiltIn):
     """Waits before service in an M/G/1 queue. The first is `start`; a zero wait is a regeneration."""
 
     type = "mg1-wait"
@@ -36,7 +36,7 @@ class MG1Wait(Process):
     def _stable(self) -> Self:
         if self.arrival_rate * self.service.mean >= 1:
             raise ValueError("the queue is unstable: arrival_rate times the mean of service must be below 1")
-        if math.isinf(self.service._moment(2)):
+        if math.isinf(moment(self.service, 2)):
             raise ValueError("the mean wait is infinite, since service has no variance; raise its shape above 2")
         return self
 
@@ -45,7 +45,7 @@ class MG1Wait(Process):
         factor = self.arrival_rate / (1 - self.arrival_rate * self.service.mean)
         moments = [1.0]
         for k in (1, 2, 3):
-            terms = (math.comb(k, j) * self.service._moment(j + 1) / (j + 1) * moments[k - j] for j in range(1, k + 1))
+            terms = (math.comb(k, j) * moment(self.service, j + 1) / (j + 1) * moments[k - j] for j in range(1, k + 1))
             moments.append(factor * sum(terms))
         return moments
 
@@ -65,7 +65,7 @@ class MG1Wait(Process):
         return (self.arrival_rate * (third - first * second) + 2 * variance) / idle - variance
 
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
-        wait, service = self.start, self.service._coded()
+        wait, service = self.start, coded(self.service)
         for size in block_sizes():
             services, gaps = sample(rng, *service, size), rng.standard_exponential(size)
             waits, wait = _lindley(wait, services, gaps, 1 / self.arrival_rate)

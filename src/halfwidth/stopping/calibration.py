@@ -28,7 +28,7 @@ class Setting(NamedTuple):
 
 
 def brownian_blocks(seed: int, replication: int) -> Iterator[Array]:
-    return (block.values for block in Brownian()._lattice(Stream(seed, _STREAMS, replication), 1.0))
+    return (block.values for block in Brownian().lattice(Stream(seed, _STREAMS, replication), 1.0))
 
 
 def sample_steps(settings: Sequence[Setting], seed: int, replications: range) -> Array:

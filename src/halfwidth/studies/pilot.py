@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from halfwidth.estimators.batches import overlapping
 from halfwidth.estimators.series import Series, ratio_series
-from halfwidth.processes.base import Process, take
+from halfwidth.processes import paths
+from halfwidth.processes.base import BuiltIn, Process
 from halfwidth.processes.registry import PROCESSES
 
 _VALUES = 200_000
@@ -28,10 +29,10 @@ def is_built_in(process: Process) -> bool:
 
 def _pilot(process: Process) -> Scale:
     # A stream of its own, the same for every seed: the pilot sizes the run, and never enters a result.
-    blocks = process._blocks(process._stream(0, 2**55))
+    blocks = paths.blocks(process, 0, paths.PILOT)
     next(blocks)
     began = time.perf_counter()
-    values, _, durations = take(blocks, _VALUES)
+    values, _, durations = paths.take(blocks, _VALUES)
     nanoseconds = (time.perf_counter() - began) * 1e9 / _VALUES
     series = Series(values) if durations is None else ratio_series(values, durations)
     variance = overlapping(series, 30).variance * series.unit**2
@@ -53,7 +54,7 @@ def scale(process: Process) -> Scale:
 
 def nanoseconds(process: Process, spacing: float | None) -> float:
     """The cost of a lattice cell of this length, or without one, of a value."""
-    if is_built_in(process):
-        return process._nanoseconds(spacing or 1.0)
+    if isinstance(process, BuiltIn):
+        return process.nanoseconds(spacing or 1.0)
     found = scale(process)
     return 3 + (found.nanoseconds_per_value or 0.0) * (spacing * found.values_per_time if spacing else 1.0)

@@ -9,7 +9,8 @@ from halfwidth.estimators.regenerative import rate_constant
 from halfwidth.estimators.registry import METHODS
 from halfwidth.estimators.series import Series, ratio_series
 from halfwidth.jit import Array
-from halfwidth.processes.base import Block, Process, take
+from halfwidth.processes.base import Block, Process
+from halfwidth.processes.paths import blocks, take
 
 _COLUMNS = ("mean", "variance", "dof", "beta", "first_z", "sum_z2", "lag_product", "lag_size_product")
 
@@ -38,7 +39,7 @@ def simulate(
     lengths = sorted({cell["length"] for cell in cells})
     out = np.full((len(cells), len(replications), len(_COLUMNS)), np.nan)
     for index, replication in enumerate(replications):
-        path = take(process._blocks(process._stream(seed, replication)), lengths[-1])
+        path = take(blocks(process, seed, replication), lengths[-1])
         for length in lengths:
             series = _series(path, length)
             for cell, row in zip(cells, out[:, index], strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 
 from halfwidth.jit import Array
 from halfwidth.processes.base import Block, Process
+from halfwidth.processes.paths import lattice
 from halfwidth.stopping.consistent import GrowingBatches, Regenerative
 from halfwidth.stopping.fixed_batches import FixedBatches, Target
 from halfwidth.stopping.guarded import Check, Guarded, Request
@@ -42,7 +43,7 @@ def simulate(
         path.restart()
         for rule, _ in rules:
             rule.restart()
-        blocks, running = process._lattice(process._stream(seed, replication), spacing), rules
+        blocks, running = lattice(process, seed, replication, spacing), rules
         while running:
             block = next(blocks)
             path.extend(block.values)

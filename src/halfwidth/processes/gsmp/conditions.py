@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from halfwidth.processes import chains
 from halfwidth.processes.gsmp.tables import Tables
+from halfwidth.processes.laws import has_density_from_zero, has_exponential_moment, moment
 
 CANCELLATION = ("batch-means", "spaced-batch-means", "area", "weighted-area", "maximum")
 CONSISTENT = ("variable-batch-means", "bartlett", "hanning", "parzen")
@@ -36,9 +37,9 @@ def check(tables: Tables) -> Conditions:
     structure = ["some state does not reach every other"] * (period is None)
     structure += ["a clock has speed zero"] * bool((tables.arrays.speed == 0).any())
     laws = list(dict.fromkeys(tables.clocks))
-    structure += [f"a {c.law} clock has no density near zero" for c in laws if not c._has_density_from_zero()]
-    variance = [f"a {c.law} clock has infinite variance" for c in laws if math.isinf(c._moment(2))]
-    tail = [f"a {c.law} clock has no exponential moment" for c in laws if not c._has_exponential_moment()]
+    structure += [f"a {c.law} clock has no density near zero" for c in laws if not has_density_from_zero(c)]
+    variance = [f"a {c.law} clock has infinite variance" for c in laws if math.isinf(moment(c, 2))]
+    tail = [f"a {c.law} clock has no exponential moment" for c in laws if not has_exponential_moment(c)]
     periodic = [f"the period is {period}"] * (period not in (None, 1))
     return Conditions(
         states=len(tables.states),

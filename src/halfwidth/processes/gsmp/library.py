@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from halfwidth.processes.base import BuiltIn
 from halfwidth.processes.gsmp.model import Gsmp
 from halfwidth.processes.laws import Law
 from halfwidth.settings import Index, Positive, Whole
@@ -24,7 +25,7 @@ def _flip_any(state: Flags, flag: int) -> dict[Flags, float]:
     return {_flipped(state, place): 1 / len(places) for place in places} or {state: 1.0}
 
 
-class _Places(Gsmp):
+class _Places(Gsmp, BuiltIn):
     insensitive = True
     size: Annotated[int, Field(ge=1, le=12), Whole] = Field(4, description="servers, machines or places")
     start: Index = Field(0, description="the initial output")
@@ -34,6 +35,9 @@ class _Places(Gsmp):
         if self.start > self.size:
             raise ValueError(f"start must be at most size ({self.size})")
         return self
+
+    def nanoseconds(self, spacing: float) -> float:
+        return 45.0 * spacing
 
     def initial(self) -> Flags:
         return (1,) * self.start + (0,) * (self.size - self.start)

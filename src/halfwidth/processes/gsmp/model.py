@@ -94,9 +94,6 @@ class Gsmp(Process):
     def marginal_variance(self) -> float | None:
         return self._exact.marginal_variance if self._exact else None
 
-    def _nanoseconds(self, spacing: float) -> float:
-        return 45.0 * spacing
-
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
         for block in engine.run(rng, self._tables.arrays):
             yield block if self.average == "time" else Block(block.values)

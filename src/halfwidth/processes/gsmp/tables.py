@@ -9,7 +9,7 @@ import numpy as np
 
 from halfwidth.errors import InputError
 from halfwidth.jit import Array, Floats
-from halfwidth.processes.laws import Law
+from halfwidth.processes.laws import Law, coded
 
 MAX_STATES = 50_000
 MAX_ENTRIES = 2_000_000
@@ -159,7 +159,7 @@ def expand(model: Any) -> Tables:
         walk.add_state(number)
     columns = walk.columns
     walk.add(first_slot=len(columns["event"]), first_move=len(columns["target"]), first_reset=len(columns["reset"]))
-    for law, scale, shape in (clock._coded() for clock in walk.clocks):
+    for law, scale, shape in map(coded, walk.clocks):
         walk.add(law=law, scale=scale, shape=shape)
     reals = ("output", "speed", "slowness", "cumulative", "scale", "shape")
     # Unsigned indices spare the kernel numba's test for negative ones.

@@ -1,0 +1,93 @@
+"""A mistake in a user's code, as one line that names the file, the line, the parameters and the replication."""
+
+import contextlib
+import inspect
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from halfwidth.errors import InputError
+from halfwidth.settings import KeyFault, Settings, type_of
+
+_PACKAGE = Path(__file__).parent
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+_LONGEST_TEXT = 500
+
+
+class BadOutput(InputError):
+    """A user's function ran without an exception, but what it gave cannot be used. The message has the place."""
+
+
+class PluginFault(InputError):
+    """The one line for the terminal. The traceback of its cause belongs in a log."""
+
+    def trace(self) -> str:
+        return "".join(traceback.format_exception(self.__cause__))
+
+
+def place_of(code: Any) -> str:
+    """The file and line where a function begins, or where a generator now waits."""
+    if inspect.isgenerator(code):
+        line = code.gi_frame.f_lineno if code.gi_frame else code.gi_code.co_firstlineno
+        return f"{code.gi_code.co_filename}, line {line}"
+    compiled = getattr(inspect.unwrap(code), "__code__", None)
+    return f"{compiled.co_filename}, line {compiled.co_firstlineno}" if compiled else repr(code)
+
+
+def is_library(file: Path) -> bool:
+    """Whether a file belongs to Python, to this package or to an installed one."""
+    installed = "site-packages" in file.parts or "dist-packages" in file.parts
+    return installed or file.is_relative_to(_PACKAGE) or file.is_relative_to(_STANDARD_LIBRARY)
+
+
+def with_parameters(item: Settings) -> str:
+    """A process or a method as in `ar1(phi=0.9, sd=1.0)`."""
+    given = ", ".join(f"{name}={value!r:.80}" for name, value in item.model_dump(exclude_none=True).items())
+    return f"{type_of(item)}({given})" if given else type_of(item)
+
+
+def _file_of(item: Settings) -> Path | None:
+    """The file of a user's class; None for a built-in."""
+    if type(item).__module__.startswith("halfwidth."):
+        return None
+    return Path(getattr(inspect.getmodule(type(item)), "__file__", None) or type(item).__module__)
+
+
+def explain(error: BaseException, files: list[Path], circumstances: str = "") -> PluginFault | None:
+    """The fault, or None if no user's code can be its cause. `files` are the user's that were being run."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if (file := Path(frame.filename)) in files or (file.is_absolute() and not is_library(file))
+    ]
+    text = " ".join(str(error).split())[:_LONGEST_TEXT]
+    if not isinstance(error, InputError):
+        text = f"{type(error).__name__}: {text}"
+    if isinstance(error, BadOutput):
+        message = text
+    elif isinstance(error, SyntaxError) and error.filename:
+        message = f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}"
+    elif frames:
+        message = f"{frames[-1].filename}, line {frames[-1].lineno}: {text}"
+    elif files:
+        message = f"{' or '.join(map(str, files))}: {text}"
+    else:
+        return None
+    return PluginFault(f"{message} ({circumstances})" if circumstances else message)
+
+
+@contextlib.contextmanager
+def blaming(*items: Settings, when: str = "") -> Iterator[None]:
+    """Explain an exception from these methods and processes. `when` is, for example, "replication 3"."""
+    try:
+        yield
+    except (PluginFault, KeyFault):
+        raise
+    except (Exception, SystemExit) as error:
+        files = [file for file in dict.fromkeys(map(_file_of, items)) if file]
+        circumstances = ", ".join(filter(None, [" on ".join(map(with_parameters, items)), when]))
+        if fault := explain(error, files, circumstances):
+            raise fault from error
+        raise
