@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 REPLICATE := $(BIN)/halfwidth replicate $(if $(CORES),--cores $(CORES))
 
-.PHONY: quick paper test test-slurm benchmark reference config-reference critical-values
+.PHONY: quick paper test test-slurm benchmark reference config-reference critical-values fingerprints
 
 quick: .venv/.installed
 	@$(REPLICATE) --scale quick
@@ -37,8 +37,11 @@ reference: paper
 config-reference: .venv/.installed
 	$(BIN)/python -m halfwidth.pipeline.reference docs
 
+fingerprints: .venv/.installed
+	$(BIN)/python tests/fingerprints.py
+
 critical-values: .venv/.installed
-	$(BIN)/python -m halfwidth.stopping.tabulate
+	$(BIN)/python -m halfwidth.rules.tabulate
 
 .venv/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "halfwidth needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -3,6 +3,7 @@ name: halfwidth
 channels: [conda-forge, bioconda]
 dependencies:
   - python>=3.11
+  - greenlet>=3.0
   - jinja2>=3.1
   - matplotlib>=3.9
   - numba>=0.61

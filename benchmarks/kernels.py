@@ -11,25 +11,19 @@ import halfwidth as hw
 from halfwidth.processes.gsmp.library import ErlangLoss
 from halfwidth.processes.mm1 import MM1
 from halfwidth.processes.streams import Stream, fill_words
+from halfwidth.rules.registry import RULES
 from halfwidth.stopping.calibration import Setting, sample_steps
-from halfwidth.workers.stopping import simulate
-
-RULE = {
-    "method": "batch-means",
-    "batches": 10,
-    "relative": False,
-    "u": 3.45,
-    "beta": 0.725,
-    "spacing": 10.0,
-    "delay": 0,
-}
+from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.task import Batch
 
 
 def stopping_nanoseconds(load: float, epsilon: float, runs: int) -> float:
     """The workflow's own worker, with its checks and its overshoot, for each unit of time up to the stop."""
 
     def work() -> float:
-        return simulate(MM1(arrival_rate=load), [RULE | {"epsilon": epsilon}], 1, range(runs), 1e10)[0]["length"].sum()
+        task = StoppingTask(RULES["batch-means"](), hw.Target(epsilon), delta=10.0, u=3.45)
+        (rows,) = StoppingTask.simulate([task], Batch(MM1(arrival_rate=load), 1, range(runs)))
+        return rows["length"].sum()
 
     return best_seconds(work, 2) / work() * 1e9
 
@@ -60,7 +54,7 @@ def calibration() -> None:
         ("maximum", (10,), 400, 8),
     )
     for method, batches, runs, plain_runs in cases:
-        settings = [Setting(method, m, 1e-5) for m in batches]
+        settings = [Setting(RULES[method](batches=m), 1e-5) for m in batches]
         ours = best_seconds(partial(sample_steps, settings, 1, range(runs))) / runs
 
         def plain(method: str = method, batches: tuple[int, ...] = batches, runs: int = plain_runs) -> None:

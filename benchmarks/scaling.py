@@ -16,14 +16,19 @@ studies:
 """
 ONE_RUN = """
 import resource, sys, time
+from halfwidth import Target
 from halfwidth.processes.mm1 import MM1
-from halfwidth.workers.stopping import simulate
+from halfwidth.rules.registry import RULES
+from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.task import Batch
 
 def run(length):
     # A rule that must wait for this length, with a loose target beside one that makes it evaluate every check.
-    rule = dict(method=sys.argv[1], batches=10, relative=False, u=1, beta=1, spacing=10.0, delay=length, epsilon=1e3)
+    rule = RULES[sys.argv[1]](beta=1)
+    waiting = StoppingTask(rule, Target(1 / length), 10.0, u=1e-3 / length)
+    checking = StoppingTask(rule, Target((1800 * 6 / length) ** 0.5), 10.0, u=3.45)
     began = time.perf_counter()
-    rows = simulate(MM1(), [rule, rule | dict(delay=0, u=3.45, epsilon=(1800 * 6 / length) ** 0.5)], 1, range(8), 1e10)
+    rows = StoppingTask.simulate([waiting, checking], Batch(MM1(), 1, range(8)))
     longest = [max(pair) for pair in zip(rows[0]["length"], rows[1]["length"])]
     return (time.perf_counter() - began) / sum(longest) * 1e9, max(longest)
 

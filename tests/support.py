@@ -1,5 +1,7 @@
 """What several test files share."""
 
+import contextlib
+import json
 import os
 import subprocess
 import sys
@@ -9,6 +11,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from halfwidth import Monitor
+from halfwidth.pipeline import folder, job
+from halfwidth.pipeline.config import ConfigFile
 from halfwidth.processes import paths
 
 ROOT = Path(__file__).parents[1]
@@ -37,6 +41,18 @@ def ar1(n, phi=0.8, seed=0):
     return lfilter([1], [1, -phi], np.random.default_rng(seed).standard_normal(n))
 
 
+def source(x):
+    """A `draw` that gives the values of x in order."""
+    position = 0
+
+    def draw(n):
+        nonlocal position
+        position += n
+        return x[position - n : position]
+
+    return draw
+
+
 def finished(x, epsilon, **options):
     monitor = Monitor(epsilon, **options)
     monitor.update(x)
@@ -50,7 +66,39 @@ def halfwidth(*arguments, cwd=None, env=None, check=True, **options):
     return done
 
 
-def tables(folder):
-    found = {path.name: path.read_bytes() for path in Path(folder, "tables").iterdir() if path.name[0] != "."}
+def planned(home, config=None):
+    """The checked config in `home`, after writing it if it is given."""
+    if config is not None:
+        (home / "config.yaml").write_text(config, encoding="utf-8")
+    return ConfigFile(home / "config.yaml", "quick", home).load()
+
+
+def run_here(home, config=None, report=False):
+    """Plan the config in `home` and run its jobs in this process, which saves starting Snakemake. Returns the plan."""
+    if config is not None:
+        (home / "config.yaml").write_text(config, encoding="utf-8")
+    plan = folder.prepare(home / "config.yaml", "quick", home)
+    shards = {path: json.loads(path.read_bytes())["critical"] for path in plan.folder.glob("plan/shards/*")}
+    stages = [("simulate", path) for path, waits in shards.items() if not waits]
+    stages += [("critical", path) for path in plan.folder.glob("plan/critical/*")]
+    stages += [("simulate", path) for path, waits in shards.items() if waits]
+    later = {"summarise": "studies/*", "provenance": "provenance.json"}
+    if report:
+        later |= {"figures": "figures/*", "report": "report.json"}
+    stages += [(stage, path) for stage, pattern in later.items() for path in plan.folder.glob(f"plan/{pattern}")]
+    with contextlib.chdir(plan.folder):
+        for stage in stages:
+            job.run_stage(*stage)
+    return plan
+
+
+def simulated_cells(plan):
+    """The identities of the cells that a plan had to simulate."""
+    cells = {key: cell for shard in plan.shards for piece in shard.pieces for key, cell in piece.cells.items()}
+    return [plan.config.identity(cell) for cell in cells.values()]
+
+
+def tables(run):
+    found = {path.name: path.read_bytes() for path in Path(run, "tables").iterdir() if path.name[0] != "."}
     assert found
     return found

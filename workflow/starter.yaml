@@ -3,7 +3,7 @@ name: mine                    # results go to results/mine
 title: My study of stopping rules
 authors: []                   # for example [A. Name, B. Name]
 seed: 1
-# plugins: [my_models.py]     # your own processes, relative to this file
+# plugins: [my_models.py]     # your own processes and methods, relative to this file
 # limits: {cpu_hours: 1000, memory_gb: 16, disk_gb: 200}
 
 # Any setting given as a list is an axis of the grid. Grow a list or raise `replications`,
@@ -12,7 +12,7 @@ studies:
   - kind: stopping            # run until the interval is narrow enough
     name: my-grid             # writes tables/my-grid.csv
     process: {type: mm1, arrival_rate: [0.7, 0.8], service_rate: 1}
-    method: batch-means       # or area, maximum, growing-batches, regenerative, default
+    method: batch-means       # or area, maximum, growing-batches, regenerative, default, or an estimator
     batches: 10
     epsilon: [0.2, 0.1]
     precision: absolute       # or relative
@@ -22,6 +22,6 @@ studies:
   - kind: fixed-length        # intervals from runs of a given length
     name: my-lengths
     process: {type: ar1, phi: 0.9}
-    method: [batch-means, overlapping-batch-means, parzen]
+    method: [auto, batch-means, parzen]
     length: [1e3, 1e4]
     replications: 500

@@ -10,20 +10,46 @@ if TYPE_CHECKING:
     from halfwidth.analysis.fixed_length import interval
     from halfwidth.analysis.result import Interval
     from halfwidth.analysis.sequential import Monitor, critical_value, run_until
+    from halfwidth.estimators.base import Estimate, Estimator
+    from halfwidth.pipeline.loading import load
     from halfwidth.processes.base import Block, Process
     from halfwidth.processes.gsmp.model import Gsmp
     from halfwidth.processes.laws import Law
+    from halfwidth.stopping.rule import Rule
+    from halfwidth.stopping.watcher import Target
+    from halfwidth.studies.sampling import sample
 
-__all__ = ["Block", "Gsmp", "Interval", "Law", "Monitor", "Process", "critical_value", "interval", "run_until"]
+__all__ = [
+    "Block",
+    "Estimate",
+    "Estimator",
+    "Gsmp",
+    "Interval",
+    "Law",
+    "Monitor",
+    "Process",
+    "Rule",
+    "Target",
+    "critical_value",
+    "interval",
+    "load",
+    "run_until",
+    "sample",
+]
 
 # Imported on first use, so that a workflow job or `--help` pays only for what it needs.
 _HOMES = {
     "analysis.fixed_length": ["interval"],
     "analysis.result": ["Interval"],
     "analysis.sequential": ["Monitor", "critical_value", "run_until"],
+    "estimators.base": ["Estimate", "Estimator"],
+    "pipeline.loading": ["load"],
     "processes.base": ["Block", "Process"],
     "processes.gsmp.model": ["Gsmp"],
     "processes.laws": ["Law"],
+    "stopping.rule": ["Rule"],
+    "stopping.watcher": ["Target"],
+    "studies.sampling": ["sample"],
 }
 
 

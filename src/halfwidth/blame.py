@@ -1,14 +1,12 @@
 """A mistake in a user's code, as one line that names the file, the line, the parameters and the replication."""
 
-import contextlib
 import inspect
 import sysconfig
 import traceback
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from halfwidth.errors import InputError
+from halfwidth.errors import InputError, PluginFault
 from halfwidth.settings import KeyFault, Settings, type_of
 
 _PACKAGE = Path(__file__).parent
@@ -20,11 +18,14 @@ class BadOutput(InputError):
     """A user's function ran without an exception, but what it gave cannot be used. The message has the place."""
 
 
-class PluginFault(InputError):
-    """The one line for the terminal. The traceback of its cause belongs in a log."""
-
-    def trace(self) -> str:
-        return "".join(traceback.format_exception(self.__cause__))
+def as_number(value: Any) -> float | None:
+    """What a user's function returned, if it is one real number of any type."""
+    if isinstance(value, str | bytes | complex) or getattr(value, "shape", ()) != ():
+        return None
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return None
 
 
 def place_of(code: Any) -> str:
@@ -55,8 +56,13 @@ def _file_of(item: Settings) -> Path | None:
     return Path(getattr(inspect.getmodule(type(item)), "__file__", None) or type(item).__module__)
 
 
-def explain(error: BaseException, files: list[Path], circumstances: str = "") -> PluginFault | None:
-    """The fault, or None if no user's code can be its cause. `files` are the user's that were being run."""
+def explain(
+    error: BaseException, files: list[Path], circumstances: str = "", needs_frame: bool = False
+) -> PluginFault | None:
+    """The fault, or None if no user's code can be its cause. `files` are the user's that were being run.
+
+    With `needs_frame` they are blamed only if the traceback passes through a user's code.
+    """
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
@@ -71,23 +77,26 @@ def explain(error: BaseException, files: list[Path], circumstances: str = "") ->
         message = f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}"
     elif frames:
         message = f"{frames[-1].filename}, line {frames[-1].lineno}: {text}"
-    elif files:
+    elif files and not needs_frame:
         message = f"{' or '.join(map(str, files))}: {text}"
     else:
         return None
     return PluginFault(f"{message} ({circumstances})" if circumstances else message)
 
 
-@contextlib.contextmanager
-def blaming(*items: Settings, when: str = "") -> Iterator[None]:
-    """Explain an exception from these methods and processes. `when` is, for example, "replication 3"."""
-    try:
-        yield
-    except (PluginFault, KeyFault):
-        raise
-    except (Exception, SystemExit) as error:
-        files = [file for file in dict.fromkeys(map(_file_of, items)) if file]
-        circumstances = ", ".join(filter(None, [" on ".join(map(with_parameters, items)), when]))
-        if fault := explain(error, files, circumstances):
+class Blaming:
+    """A context that explains an exception from these methods and processes. `when` is, say, "replication 3"."""
+
+    def __init__(self, *items: Settings, when: str = "") -> None:
+        self._items, self._when = items, when
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if error is None or isinstance(error, PluginFault | KeyFault | KeyboardInterrupt):
+            return
+        files = [file for file in dict.fromkeys(map(_file_of, self._items)) if file]
+        circumstances = [" on ".join(map(with_parameters, self._items)), self._when]
+        if fault := explain(error, files, ", ".join(filter(None, circumstances))):
             raise fault from error
-        raise

@@ -1,13 +1,26 @@
-"""The one exception for bad input."""
+"""The exceptions for bad input, and how the user is told."""
 
 import difflib
 import os
 import sys
+import traceback
 from collections.abc import Callable, Iterable
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the place; the commands print it and exit with status 2."""
+
+
+class PluginFault(InputError):
+    """A mistake in a user's code, in one line for the terminal. The traceback of its cause belongs in a log."""
+
+    def trace(self) -> str:
+        return "".join(traceback.format_exception(self.__cause__))
+
+
+def tell(text: str) -> None:
+    """A line for the user that is no part of a command's result."""
+    print(f"halfwidth: {text}", file=sys.stderr, flush=True)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -32,5 +45,5 @@ def exit_status(command: Callable[[], int]) -> int:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:
         message = "out of memory"
-    print(f"halfwidth: {message}", file=sys.stderr)
+    tell(message)
     return 2

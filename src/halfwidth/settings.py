@@ -1,10 +1,11 @@
 """Field types for settings as people type them: `1e6` for a count, and any letter case in a choice."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from halfwidth.errors import suggestion
 
@@ -59,6 +60,20 @@ Index = Annotated[int, Field(ge=0, le=10**7), Whole]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 Batches = Annotated[Count, Field(le=100_000)]
+
+
+def count_or(words: dict[str, Any], counts: Any) -> Callable[[Any], Any]:
+    """A validator for a setting that is one of these words, which it maps to their meanings, or else a count."""
+
+    def validate(value: Any) -> Any:
+        if isinstance(value, str) and fold(value) in words:
+            return words[fold(value)]
+        try:
+            return TypeAdapter(counts).validate_python(value)
+        except ValidationError:
+            raise ValueError(f"should be {', '.join(words)} or a whole number of values, not {value!r:.60}") from None
+
+    return validate
 
 
 def first_fault(error: ValidationError) -> KeyFault:

@@ -7,9 +7,9 @@ from scipy import stats
 from support import ar1, share_error
 
 import halfwidth as hw
-from halfwidth.estimators.registry import METHODS
+from halfwidth.estimators.registry import ESTIMATORS
 
-ALL = ["auto", *METHODS]
+ALL = list(ESTIMATORS)
 
 
 def test_batch_means_is_the_textbook_t_interval():

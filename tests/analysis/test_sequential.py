@@ -9,19 +9,20 @@ from hypothesis import strategies as st
 from support import SIGMAS, ar1, finished, share_error
 
 import halfwidth as hw
+from halfwidth.analysis.live_run import LiveRun
 from halfwidth.analysis.progress import Progress
 from halfwidth.processes.autoregressive import AR1, Iid
 from halfwidth.processes.markov import MarkovChain
 from halfwidth.processes.waits import MM1Wait
+from halfwidth.rules.default import DefaultRule
 from halfwidth.stopping.critical_values import tabulated
-from halfwidth.studies.cells import Rule, stopping_cell
-from halfwidth.studies.grid import Variant
-from halfwidth.workers.stopping import simulate
+from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.task import Batch
 
 RULES = ["default", "batch-means", "area", "maximum"]
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", [*RULES, "growing-batches"])
 @given(st.lists(st.integers(0, 5000), max_size=12), st.sampled_from([0.02, 0.3]))
 def test_chunking_does_not_change_the_result(rule, cuts, epsilon):
     x, monitor = 3 + ar1(12_345), hw.Monitor(epsilon, rule=rule)
@@ -87,9 +88,12 @@ def test_the_default_rule_follows_its_documented_formula():
 def test_the_default_rule_meets_its_targets(process):
     sizes, kappa = np.array([30, 300, 3000]), process.variance_constant() / process.marginal_variance()
     epsilons = 1.96 * np.sqrt(process.marginal_variance() / sizes)
-    rules = [Rule("default", None, epsilon, delta=1.0).essentials() for epsilon in epsilons]
-    cells = [stopping_cell(Variant(process), rule, 1, 1e-5, 100).settings for rule in rules]
-    for size, epsilon, rows in zip(sizes, epsilons, simulate(process, cells, 21, range(1500), 1e9), strict=True):
+    tasks = [
+        StoppingTask(DefaultRule(), hw.Target(epsilon), 1.0, tabulated("default", 64, 0.95)) for epsilon in epsilons
+    ]
+    for size, epsilon, rows in zip(
+        sizes, epsilons, StoppingTask.simulate(tasks, Batch(process, 21, range(1500))), strict=True
+    ):
         assert np.mean(np.abs(rows["mean"] - process.steady_mean()) <= epsilon) > 0.94 - share_error(0.94, 1500)
         assert rows["length"].mean() - SIGMAS * rows["length"].std() / math.sqrt(1500) < kappa * (1.1 * size + 400)
 
@@ -178,7 +182,7 @@ def test_bad_settings_are_refused(options):
 
 
 def test_progress_shows_the_remaining_run_once_there_is_an_interval(capsys):
-    monitor, progress = hw.Monitor(1e-3), Progress()
+    monitor, progress = LiveRun(1e-3, False, 0.95, "default"), Progress()
     progress._due = 0
     for values, shown in ((ar1(3), False), (ar1(1000), True)):
         monitor.update(values)

@@ -56,8 +56,8 @@ def test_in_snakemakes_scheduler(tmp_path, moment):
 @pytest.mark.parametrize(
     "program",
     [
-        "from halfwidth import Monitor\nspend = Monitor._spend\n"
-        "Monitor._spend = lambda *given: PressesInItsFinaliser() and spend(*given)",
+        "from halfwidth.analysis.live_run import LiveRun\nspend = LiveRun.spend\n"
+        "LiveRun.spend = lambda *given: PressesInItsFinaliser() and spend(*given)",
         "time.sleep = press",
     ],
     ids=["at work", "waiting"],

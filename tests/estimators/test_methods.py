@@ -7,15 +7,20 @@ from scipy import stats
 from support import SMALLEST_P, ar1, assert_mean
 
 from halfwidth.estimators.regenerative import rate_constant
-from halfwidth.estimators.registry import METHODS
+from halfwidth.estimators.registry import ESTIMATORS
 from halfwidth.estimators.series import Series, ratio_series
 
 seeds = st.integers(0, 10**6)
 
 
+def estimator(method, setting):
+    """The setting is its one parameter, if it has any."""
+    return ESTIMATORS[method](**dict.fromkeys(ESTIMATORS[method].model_fields, setting))
+
+
 def variance(method, x, setting, starts=None):
     series = Series(x, starts)
-    return METHODS[method](series, setting).variance * series.unit**2
+    return estimator(method, setting).estimate_series(series).variance * series.unit**2
 
 
 @given(seeds, st.integers(2, 12), st.integers(2, 700), st.floats(-0.9, 0.99))
@@ -56,7 +61,7 @@ def test_variable_batch_means_takes_a_power_of_the_length(power, batches):
 def test_cancellation_methods_have_their_chi_square_laws(method, dof, n):
     rng = np.random.default_rng(3)
     estimates = [variance(method, rng.standard_normal(n), 5) for _ in range(600)]
-    assert METHODS[method](Series(rng.standard_normal(n)), 5).dof == dof
+    assert estimator(method, 5).estimate(rng.standard_normal(n)).dof == dof
     assert stats.kstest(dof * np.array(estimates), stats.chi2(dof).cdf).pvalue > SMALLEST_P
 
 
@@ -71,7 +76,7 @@ def test_the_delta_method_has_the_variance_of_a_ratio():
     """For independent values and unit exponential holding times, n·Var of the time average is E[h²] = 2."""
     rng = np.random.default_rng(5)
     runs = [ratio_series(3 + rng.standard_normal(5000), rng.standard_exponential(5000)) for _ in range(300)]
-    assert_mean([METHODS["batch-means"](series, 20).variance * series.unit**2 for series in runs], 2)
+    assert_mean([estimator("batch-means", 20).estimate_series(series).variance * series.unit**2 for series in runs], 2)
     assert_mean([5000 * (series.mean - 3) ** 2 for series in runs], 2)
 
 

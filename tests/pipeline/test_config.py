@@ -7,7 +7,8 @@ import yaml
 from support import ROOT
 
 from halfwidth.cli.main import main
-from halfwidth.pipeline import config, reference
+from halfwidth.pipeline import reference
+from halfwidth.pipeline.config import ConfigFile
 
 GOOD = """name: mine
 title: Größe
@@ -26,7 +27,7 @@ studies:
 
 def cells(tmp_path, data, scale="quick"):
     (tmp_path / "c.yaml").write_bytes(data if isinstance(data, bytes) else data.encode())
-    loaded = config.load(tmp_path / "c.yaml", scale)[0]
+    loaded = ConfigFile(tmp_path / "c.yaml", scale, tmp_path).load()
     return loaded.header.title, [(loaded.key(cell), cell.replications) for cell in loaded.studies[0].cells]
 
 
@@ -67,6 +68,16 @@ def test_a_config_means_the_same_however_it_was_saved(tmp_path, saved):
         ),
         ("kind:", "kynd:", "did you mean 'kind'?"),
         ("method: area", "method: aera", "studies[0].method: 'aera' is not a choice; did you mean 'area'?"),
+        ("method: area", "method: {type: area, batchs: 5}", "method.batchs: unknown key; did you mean 'batches'?"),
+        ("method: area", "method: [area, {type: default, critical: 2}]", "method[1].critical: unknown key"),
+        ("method: area", "method: {type: parzen, power: [0.4, 2]}", "method.power: should be less than 1"),
+        ("method: area", "method: {batches: 5}", "method.type: this key is required"),
+        ("method: area", "method: []", "method: should not be empty"),
+        ("method: area", "method: {type: parzen, critical: published}", "no u is published for parzen"),
+        ("method: area", "method: {type: weighted-area, batches: 2, critical: calibrated}", "has 2 degrees of freedom"),
+        ("method: area", "method: {type: weighted-area, first_check: 20}", "needs at least 24 values"),
+        ("batches: 12", "budget: 0", "budget: should be greater than or equal to 1"),
+        ("batches: 12", "reference: long", "reference: should be auto or a whole number of values"),
         ("0.8]", "1]", "process: the queue is unstable: arrival_rate (1)"),
         ("0.1]", "0]", "line 9: studies[0].epsilon[1]: should be greater than 0"),
         ("[0.2, 0.1]", ".nan", "epsilon"),
@@ -141,7 +152,7 @@ def test_a_fault_in_a_plugin_names_its_place(tmp_path, code, message):
 @pytest.mark.parametrize(("typed", "name"), [("Gro\u0308ße", "Größe"), ("कतारें", "कतारें"), ("x" * 60, "x" * 60)])
 def test_a_name_may_have_accents_and_vowel_marks_however_they_are_saved(tmp_path, typed, name):
     (tmp_path / "c.yaml").write_text(GOOD.replace("mine", typed).replace("grid", typed), encoding="utf-8")
-    loaded = config.load(tmp_path / "c.yaml", "quick")[0]
+    loaded = ConfigFile(tmp_path / "c.yaml", "quick", tmp_path).load()
     assert (loaded.header.name, loaded.studies[0].name) == (name, name)
 
 

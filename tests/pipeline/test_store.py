@@ -7,13 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT
 
-from halfwidth.pipeline import config, plan, store
+from halfwidth.pipeline import plan, store
+from halfwidth.pipeline.config import ConfigFile
 from halfwidth.pipeline.store import Stretch
+
+IDENTITY = {"worker": "reference", "versions": {}}
 
 
 def write(folder, number, replications):
     path = folder / f"raw/stopping/{number:016x}.parquet"
-    store.write(path, [("key", replications, {"mean": np.sin(replications)})], {"seed": 7})
+    store.write(path, [("key", replications, {"mean": np.sin(replications)})], {"key": IDENTITY}, {"seed": 7})
     return path
 
 
@@ -30,7 +33,7 @@ def test_overlapping_shards_read_as_fixed_blocks_in_memory_that_does_not_grow(tm
     monkeypatch.chdir(tmp_path)
     for number in range(60):
         write(tmp_path, number, range(30_000 * number, 30_000 * number + 35_000))
-    stretches, peaks = store.scan(tmp_path)[0]["key"], []
+    stretches, peaks = store.scan(tmp_path).stretches["key"], []
     for wanted in (400_000, 1_750_000):
         tracemalloc.start()
         for index, rows in enumerate(store.blocks(store.cover(stretches, wanted)[0], wanted)):
@@ -48,7 +51,7 @@ def test_damage_inside_a_shard_is_caught_by_its_checksums(tmp_path, monkeypatch)
     data[len(data) // 2] ^= 1
     path.write_bytes(data)
     with pytest.raises(ValueError, match="damaged"):
-        list(store.blocks(store.scan(tmp_path)[0]["key"], 5000))
+        list(store.blocks(store.scan(tmp_path).stretches["key"], 5000))
     assert not path.exists()
 
 
@@ -63,17 +66,17 @@ def test_a_shard_from_a_later_release_is_refused_and_kept(tmp_path, monkeypatch)
 
 def test_a_stored_shard_of_format_1_opens_whole(monkeypatch):
     monkeypatch.chdir(folder := ROOT / "tests/pipeline/format-1")
-    stored, damaged = store.scan(folder)
-    frame = pd.read_parquet(next(folder.glob("raw/*/*.parquet")))
-    assert (damaged, len(frame), frame.attrs["format_version"], frame.attrs["seed"]) == ([], 10, 1, 7)
-    for key, stretches in stored.items():
-        assert frame.attrs["cells"][key]["process"]["type"] == "mm1"
-        assert next(store.blocks(stretches, 5))["length"].tolist() == frame[frame["cell"] == key]["length"].tolist()
+    stored, frame = store.scan(folder), pd.read_parquet(next(folder.glob("raw/*/*.parquet")))
+    assert (stored.damaged, len(frame), frame.attrs["format_version"], frame.attrs["seed"]) == ([], 10, 1, 7)
+    assert {identity["process"]["type"] for identity in stored.identities.values()} == {"mm1"}
+    lengths = [next(store.blocks(stretches, 5))["length"] for stretches in stored.stretches.values()]
+    assert np.concatenate(lengths).tolist() == frame["length"].tolist()
 
 
 def test_a_hundred_times_the_papers_queue_is_thousands_of_jobs(tmp_path):
     text = (ROOT / "config.yaml").read_text(encoding="utf-8").replace("replications: 1000\n", "replications: 1e5\n")
     (tmp_path / "c.yaml").write_text(text.replace("paper: 1e6}", "paper: 1e8}"), encoding="utf-8")
-    shards = plan.make(*config.load(tmp_path / "c.yaml", "paper"), tmp_path).shards
+    file = ConfigFile(tmp_path / "c.yaml", "paper", tmp_path)
+    shards = plan.make(file.load(), file.source, file.folder).shards
     assert 1000 < len(shards) < 5000
     assert max(shard.peak_bytes for shard in shards) < 2e9

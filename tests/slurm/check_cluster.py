@@ -1,15 +1,16 @@
 """Needs the Slurm that run.sh starts, so `make test` does not collect it."""
 
 import os
+import shutil
 import signal
 import subprocess
 import time
 
-from support import BIN, ENVIRONMENT, halfwidth, tables
+from support import BIN, ENVIRONMENT, ROOT, halfwidth, tables
 
 CONFIG = """
 name: grid
-plugins: [flaky.py]
+plugins: [flaky.py, mine.py]
 shard_seconds: 0.1
 studies:
   - kind: stopping
@@ -19,6 +20,8 @@ studies:
     critical: [calibrated, student]
     calibration_samples: 1000
     replications: 400
+  - {kind: stopping, name: own, process: iid, epsilon: 0.02, method: [doubling, blocks], calibration_samples: 100,
+     replications: 20}
 """
 FLAKY = """
 import os, pathlib, sys
@@ -41,6 +44,7 @@ class Flaky(hw.Process):
 def test_slurm_gives_the_tables_of_a_local_run_and_retries_with_more(tmp_path):
     (tmp_path / "config.yaml").write_text(CONFIG)
     (tmp_path / "flaky.py").write_text(FLAKY)
+    shutil.copy(ROOT / "examples/own-method/mine.py", tmp_path)
     run = ["replicate", "--config", "config.yaml", "--results"]
     halfwidth(*run, "local", cwd=tmp_path)
     impatient = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"]

@@ -1,4 +1,3 @@
-import itertools
 import math
 
 import numpy as np
@@ -9,9 +8,16 @@ from scipy import stats
 from support import SIGMAS, assert_mean, share_error
 
 import halfwidth as hw
+from halfwidth.processes.paths import take
+from halfwidth.rules.registry import RULES
+from halfwidth.rules.tabulate import default_rule_law
 from halfwidth.stopping import critical_values
-from halfwidth.stopping.calibration import Setting, StoppingLaw, brownian_blocks, sample_steps
-from halfwidth.stopping.tabulate import default_rule_law
+from halfwidth.stopping.calibration import Setting, brownian_blocks, sample_steps
+from halfwidth.stopping.law import StoppingLaw
+
+
+def setting(method, m, step):
+    return Setting(RULES[method](batches=m), step)
 
 
 def law(times):
@@ -19,11 +25,9 @@ def law(times):
 
 
 def test_shared_paths_give_the_times_of_the_plain_rule():
-    settings = [
-        Setting(method, m, d) for d in (1e-3, 4e-4) for method in ("maximum", "area", "batch-means") for m in (4, 9)
-    ]
-    for replication, found in enumerate(sample_steps(settings, 3, range(6)).T):
-        z = np.concatenate(list(itertools.islice(brownian_blocks(3, replication), 2))).astype(float)
+    settings = [(method, m, d) for d in (1e-3, 4e-4) for method in ("maximum", "area", "batch-means") for m in (4, 9)]
+    for replication, found in enumerate(sample_steps([setting(*each) for each in settings], 3, range(6)).T):
+        z = take(brownian_blocks(3, replication), 16384).values
         # A step of d has the increment √d·z, and so the rate z/√d.
         assert found.tolist() == [plain.stopping_steps(method, z / math.sqrt(d), m, 1.0) for method, m, d in settings]
 
@@ -42,9 +46,9 @@ def test_a_chi_square_law_of_t_gives_students_quantile_with_an_honest_error():
 
 def test_calibrated_u_covers_on_fresh_brownian_paths():
     u, covered = hw.critical_value("area", 8, 0.9), []
-    for replication, steps in enumerate(sample_steps([Setting("area", 8, 1e-5)], 99, range(3000))[0]):
-        z = np.concatenate(list(itertools.islice(brownian_blocks(99, replication), steps // 8192 + 1)))
-        covered.append(abs(z[:steps].mean(dtype=float)) / math.sqrt(1e-5) < u)
+    for replication, steps in enumerate(sample_steps([setting("area", 8, 1e-5)], 99, range(3000))[0]):
+        z = take(brownian_blocks(99, replication), steps).values
+        covered.append(abs(z.mean()) / math.sqrt(1e-5) < u)
     assert abs(np.mean(covered) - 0.9) < share_error(0.9, 3000)
 
 
@@ -52,7 +56,7 @@ def test_calibrated_u_covers_on_fresh_brownian_paths():
     ("method", "m", "samples"), [("batch-means", 10, 5000), ("area", 20, 3000), ("maximum", 5, 1000)]
 )
 def test_the_shipped_table_matches_a_fresh_calibration(method, m, samples):
-    fresh = law(sample_steps([Setting(method, m, 1e-5)], 7, range(samples))[0] * 1e-5)
+    fresh = law(sample_steps([setting(method, m, 1e-5)], 7, range(samples))[0] * 1e-5)
     for level in (0.9, 0.95, 0.965):
         u, error = fresh.critical(level)
         assert abs(hw.critical_value(method, m, level) - u) < SIGMAS * 1.1 * error / 1.96
@@ -72,6 +76,6 @@ def test_other_settings_are_computed_once_and_cached(tmp_path, monkeypatch):
     monkeypatch.setattr(critical_values, "cache_folder", lambda: tmp_path)
     u = hw.critical_value("batch-means", 9)
     assert hw.critical_value("batch-means", 10) < u < hw.critical_value("batch-means", 8)
-    critical_values.computed_law.cache_clear()
+    monkeypatch.setattr(critical_values, "_computed", {})
     monkeypatch.setattr(critical_values, "sample_steps", None)
     assert hw.critical_value("Batch_Means", 9) == u

@@ -7,28 +7,39 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ar1, lattice
 
+from halfwidth import Block, Target
 from halfwidth.processes.mm1 import MM1
 from halfwidth.processes.waits import MM1Wait
-from halfwidth.stopping.consistent import FEWEST_CYCLES, GrowingBatches, Regenerative
-from halfwidth.stopping.fixed_batches import FixedBatches, Target
+from halfwidth.rules.consistent import FEWEST_CYCLES
+from halfwidth.rules.registry import RULES
 from halfwidth.stopping.path import Path
-from halfwidth.studies.cells import Rule, stopping_cell
-from halfwidth.studies.grid import Variant
-from halfwidth.workers.stopping import simulate
+from halfwidth.stopping.watcher import Goal
+from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.task import Batch
 
 METHODS = ["batch-means", "area", "maximum"]
+
+
+def goal(bound, relative=False, after=0.0):
+    return Goal(Target(bound, relative), 1.0, after)
+
+
+def kept_path(**options):
+    path = Path(**options)
+    path.keep_integral()
+    return path
 
 
 @pytest.mark.parametrize("method", METHODS)
 @given(st.integers(0, 10**6), st.integers(2, 12), st.integers(1, 3000), st.floats(-0.5, 0.9))
 def test_the_fast_rule_stops_with_the_plain_one_on_the_same_path(method, seed, m, chunk, phi):
     x, sigma = 2 + ar1(3000, phi, seed), 1 / (1 - phi)
-    targets = [Target(sigma / 35), Target(sigma / 15, after=300.0), Target(sigma / 50, relative=True), Target(1e-9)]
-    path, rule = Path({method}), FixedBatches(method, m, targets)
+    bounds = [(sigma / 35,), (sigma / 15, False, 300.0), (sigma / 50, True), (1e-9,)]
+    watcher = RULES[method](batches=m).make_watcher([goal(*bound) for bound in bounds], path := Path())
     for start in range(0, x.size, chunk):
-        path.extend(x[start : start + chunk])
-        rule.advance(path)
-    assert rule.stops[:, 0].tolist() == [plain.stopping_steps(method, x, m, *target) for target in targets]
+        path.extend(Block(x[start : start + chunk]))
+        watcher.advance()
+    assert watcher.steps.tolist() == [plain.stopping_steps(method, x, m, *bound) for bound in bounds]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -36,49 +47,47 @@ def test_the_fast_rule_stops_with_the_plain_one_on_the_same_path(method, seed, m
     ("step", "precision", "epsilon"), [("per-batch", "absolute", 0.3), ("per-run", "relative", 0.2)]
 )
 def test_the_worker_follows_algorithm_1_on_the_queue(method, step, precision, epsilon):
-    """From a config's settings to the stored row, with rules that differ in u sharing a path."""
-    rules = [Rule(method, 5, epsilon, precision, u, step=step) for u in (2.0, 3.0)]
-    cells = [stopping_cell(Variant(MM1()), rule, 1, 1e-5, 100).settings for rule in rules]
+    """From a cell's settings to the stored row, with rules that differ in u sharing a path."""
+    rule, target = RULES[method](batches=5, step=step), Target(epsilon, precision == "relative")
+    tasks = [StoppingTask(rule, target, 10.0, u) for u in (2.0, 3.0)]
     spacing, first = (10, epsilon ** (-1 / 0.725)) if step == "per-batch" else (2, epsilon ** (-1 / 0.725) + 10)
-    for rule, rows in zip(rules, simulate(MM1(), cells, 11, range(4), 1e9), strict=True):
+    for task, rows in zip(tasks, StoppingTask.simulate(tasks, Batch(MM1(), 11, range(4))), strict=True):
         for replication, (length, mean) in enumerate(zip(rows["length"], rows["mean"], strict=True)):
             x = lattice(MM1(), 100_000, spacing, replication).values / spacing
-            steps = plain.stopping_steps(
-                method, x, 5, epsilon / rule.critical, precision == "relative", first / spacing
-            )
+            steps = plain.stopping_steps(method, x, 5, epsilon / task.u, precision == "relative", first / spacing)
             assert (length, mean) == (steps * spacing, pytest.approx(x[:steps].mean()))
 
 
 @given(st.lists(st.integers(1, 40), min_size=1, max_size=30))
 def test_the_path_is_the_same_to_the_bit_however_it_is_chunked(sizes):
-    x, whole, pieces = ar1(sum(sizes)), Path(set()), Path(set())
-    whole.extend(x)
+    x, whole, pieces = ar1(sum(sizes)), kept_path(), kept_path()
+    whole.extend(Block(x))
     for piece in np.split(x, np.cumsum(sizes)[:-1]):
-        pieces.extend(piece)
+        pieces.extend(Block(piece))
     assert np.array_equal(whole.y[: x.size + 1], pieces.y[: x.size + 1])
     np.testing.assert_allclose(whole.y[1 : x.size + 1], np.cumsum(x - x[0]), atol=1e-9)
 
 
 def test_the_consistent_rules_stop_with_their_plain_versions():
     run, bound = lattice(MM1Wait(arrival_rate=0.5), 20_000), 0.08
-    x, path = run.values, Path(set())
-    growing, cycles = GrowingBatches([Target(bound)]), Regenerative([Target(bound)])
+    x, path = run.values, Path()
+    growing, cycles = (RULES[name]().make_watcher([goal(bound)], path) for name in ("growing-batches", "regenerative"))
     for start in range(0, x.size, 777):
-        path.extend(x[start : start + 777])
-        growing.advance(path)
-        cycles.advance(path, run.regenerations[start : start + 777])
+        path.extend(Block(x[start : start + 777], run.regenerations[start : start + 777]))
+        growing.advance()
+        cycles.advance()
     m = 10
     while plain.g2("batch-means", x[: m * m], m) >= bound**2:
         m = max(m + 1, math.ceil(1.015 * m))
-    assert growing.stops[0, 0] == m * m
+    assert growing.steps[0] == m * m
 
     def g2(t):
         sums = np.add.reduceat(x[:t] - x[:t].mean(), np.flatnonzero(run.regenerations[:t]))
         return np.sum(sums**2) / t**2
 
-    assert cycles.stops[0, 0] == next(t for t in np.flatnonzero(run.regenerations)[FEWEST_CYCLES:] if g2(t) < bound**2)
+    assert cycles.steps[0] == next(t for t in np.flatnonzero(run.regenerations)[FEWEST_CYCLES:] if g2(t) < bound**2)
 
 
 def test_a_run_that_outgrows_its_memory_is_refused():
     with pytest.raises(ValueError, match="limits.memory_gb"):
-        Path(set(), max_bytes=1e5).extend(np.ones(20_000))
+        kept_path(max_bytes=1e5).extend(Block(np.ones(20_000)))

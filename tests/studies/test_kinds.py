@@ -1,13 +1,10 @@
 """Every kind of study, run small and in this process, against what theory says of simple output."""
 
-import json
 import math
-import os
 
 import pytest
-from support import SIGMAS
+from support import SIGMAS, run_here
 
-from halfwidth.pipeline import folder, job
 from halfwidth.reporting.tables import read_table
 
 CONFIG = """
@@ -28,27 +25,7 @@ studies:
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    base = tmp_path_factory.mktemp("kinds")
-    (base / "c.yaml").write_text(CONFIG, encoding="utf-8")
-    made, before = folder.prepare(base / "c.yaml", "quick", base).folder, os.getcwd()
-    shards = {path: bool(json.loads(path.read_bytes())["critical"]) for path in made.glob("plan/shards/*")}
-    stages = [("simulate", path) for path in shards if not shards[path]]
-    stages += [("critical", path) for path in made.glob("plan/critical/*")]
-    stages += [("simulate", path) for path in shards if shards[path]]
-    for stage, pattern in (
-        ("summarise", "studies/*"),
-        ("figures", "figures/*"),
-        ("provenance", "prov*"),
-        ("report", "rep*"),
-    ):
-        stages += [(stage, path) for path in made.glob(f"plan/{pattern}")]
-    os.chdir(made)
-    try:
-        for stage in stages:
-            job._run(*stage)
-    finally:
-        os.chdir(before)
-    return made
+    return run_here(tmp_path_factory.mktemp("kinds"), CONFIG, report=True).folder
 
 
 def rows(run, table, query="index >= 0"):

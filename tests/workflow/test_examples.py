@@ -1,6 +1,7 @@
 import json
 import runpy
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,7 +10,7 @@ from support import ROOT, SIGMAS, TABLES_ONLY, halfwidth
 
 @pytest.mark.parametrize(
     ("example", "table", "cells"),
-    [("wider-grid", "batches", 16), ("own-process", "stock", 8), ("own-gsmp", "line", 40)],
+    [("wider-grid", "batches", 16), ("own-process", "stock", 8), ("own-gsmp", "line", 40), ("own-method", "rules", 6)],
 )
 def test_an_extension_gets_its_own_report(tmp_path, example, table, cells):
     shutil.copytree(ROOT / "examples" / example, tmp_path / "own", ignore=shutil.ignore_patterns("results"))
@@ -61,4 +62,7 @@ def test_a_plugin_that_fails_late_is_named_with_its_line(tmp_path):
     )
     failed = halfwidth("replicate", "--config", "c.yaml", cwd=tmp_path, check=False)
     assert (failed.returncode, "Traceback" in failed.stderr) == (2, False)
-    assert "own.py, line 6: ZeroDivisionError" in failed.stderr.splitlines()[-1]
+    (message,) = [line for line in failed.stderr.splitlines() if "Error" in line]
+    assert "own.py, line 6: ZeroDivisionError: division by zero (own, replication 0)" in message
+    log = Path(message.rpartition("the traceback is in ")[2]).read_text()
+    assert "Traceback" in log and "(1 / left)" in log

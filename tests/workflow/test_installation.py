@@ -53,9 +53,13 @@ def test_it_runs_in_an_empty_folder_once_installed(tmp_path, source):
 
     assert call(venv / "bin/python", "-c", "from halfwidth.files import BUNDLED; print(BUNDLED)").startswith(str(venv))
     assert "summarise_study_1" in call(venv / "bin/halfwidth", "replicate", "--", "--dry-run", cwd=empty)
+    shutil.copy(ROOT / "examples/own-method/mine.py", empty)
     (empty / "c.yaml").write_text(
-        "studies: [{kind: stopping, name: a, process: mm1, epsilon: 0.5, critical: published}]"
+        "plugins: mine.py\nstudies: [{kind: stopping, name: a, process: mm1, epsilon: 0.5, critical: published},\n"
+        "{kind: stopping, name: b, process: iid, epsilon: 0.5, method: [doubling, blocks], critical: 2}]"
     )
     call(venv / "bin/halfwidth", "replicate", "--config", "c.yaml", cwd=empty)
     assert "t3/batch-means/m10/e0.5/published/coverage" in (empty / "results/quick/verdicts.csv").read_text()
+    lengths = "import halfwidth as hw; print(*hw.load('results/quick').table('b').mean_length)"
+    assert call(venv / "bin/python", "-c", lengths, cwd=empty).split() == ["1000", "2186"]  # both stop at once
     assert float(call(venv / "bin/python", "-c", "import halfwidth; print(halfwidth.critical_value())")) > 2.262

@@ -142,7 +142,7 @@ def test_a_failing_write_leaves_nothing_that_looks_whole(finished, original):
     assert tables(finished / "results/mine") == tables(original / "results/mine")
 
 
-def test_a_template_only_renders_again_and_a_kernel_simulates_again(finished, tmp_path):
+def test_a_template_only_renders_again_and_a_kernel_simulates_again_with_a_new_revision(finished, tmp_path):
     copy = tmp_path / "checkout"
     for name in ("src", "workflow", "report"):
         shutil.copytree(ROOT / name, copy / name)
@@ -158,10 +158,18 @@ def test_a_template_only_renders_again_and_a_kernel_simulates_again(finished, tm
 
     # The edit is in a callee of the cached kernel, in another file: it makes g² four times too large.
     before, callee = pd.read_csv(finished / "results/mine/tables/my grid.csv"), copy / "src/halfwidth/estimators/sts.py"
-    callee.write_text(
-        callee.read_text(encoding="utf-8").replace("return 12 * total", "return 48 * total"), encoding="utf-8"
-    )
-    run(finished, CONFIG.replace("calibrated, ", ""), *TABLES_ONLY, env=env)
+    callee.write_text(callee.read_text(encoding="utf-8") + "# a comment\n", encoding="utf-8")
+    assert "nothing to simulate" in halfwidth("plan", *RUN[1:], cwd=finished, env=env).stdout
+    for file, old, new in (
+        (callee, "return 12 * total", "return 48 * total"),
+        (copy / "src/halfwidth/rules/standardized.py", 'type = "area"', 'type = "area"\n    revision = 2'),
+    ):
+        file.write_text(file.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    told = run(finished, CONFIG.replace("calibrated, ", ""), *TABLES_ONLY, env=env).stderr
+    assert "1 of the 2 cells of 'my grid', since the rule area was at revision 1 and is now at 2" in told
+    assert {path: time for path, time in kept.items() if "raw" in path.parts}.items() < times(
+        finished, "raw/*/*"
+    ).items()
     after = pd.read_csv(finished / "results/mine/tables/my grid.csv")
     ratios = after["mean_length"].to_numpy() / before.query("critical == 'student'")["mean_length"].to_numpy()
     assert ratios[0] == 1

@@ -10,6 +10,7 @@ for number, (study, planned_study) in enumerate(JOBS["studies"].items(), 1):
             shards=planned_study["shards"],
         output:
             expand("tables/{table}.{end}", table=planned_study["tables"], end=["csv", "tex"]),
+            f"cells/{study}.json",
         log:
             f"logs/studies/{study}.log",
         conda:

@@ -98,7 +98,13 @@ def between(name: str, value: Any, low: float, high: float = math.inf) -> float:
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or not least <= float(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or value % 1
+        or value < least
+        or not value <= most
+    ):
         limits = f"from {least} to {most:,.0f}" if most < math.inf else f"of at least {least}"
         raise InputError(f"{name} must be a whole number {limits}, not {value!r}")
-    return int(float(value))
+    return int(value) if isinstance(value, numbers.Integral) else int(float(value))

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from halfwidth.analysis.arguments import as_times, as_values, between, choice, whole
+from halfwidth.analysis.choices import choose_estimator
 from halfwidth.analysis.result import Interval
 from halfwidth.errors import InputError
 from halfwidth.estimators import transient
-from halfwidth.estimators.batches import overlapping
-from halfwidth.estimators.registry import METHODS, standard_error, student
-from halfwidth.estimators.series import Estimate, Series, ratio_series
+from halfwidth.estimators.auto import effective_size
+from halfwidth.estimators.base import Estimate, Estimator, standard_error
+from halfwidth.estimators.series import Series, ratio_series
 from halfwidth.jit import Array, Floats
+from halfwidth.student import student
 
-KINDS = {"auto": METHODS["overlapping-batch-means"], **METHODS}
 SHORTEST = 10
 _TRUSTED_SIZE = 100
 
@@ -78,7 +79,9 @@ def _without_warmup(run: Run, warmup: Any, warnings: list[str]) -> Run:
 
 def _refuse_short(run: Run, rows: int, dropped: int, needed: int, method: str) -> None:
     if run.values.size < needed - (run.edges is not None and needed == SHORTEST):
-        left = f"{max(rows - dropped, 0)} values" + " after the warm-up" * bool(dropped)
+        left = f"{max(rows - dropped, 0)} values"
+        if dropped:
+            left += " after the warm-up"
         raise InputError(f"the series is too short: it has {left}, and {method} needs at least {needed}")
     if run.edges is not None and not run.edges[-1] > run.edges[0]:
         raise InputError("the series is too short: its times span no time at all")
@@ -102,22 +105,11 @@ def _regenerations(values: Floats, marks: Any, rows: int, dropped: int, warnings
     return starts
 
 
-def _setting(method: str, batches: Any, power: Any) -> float | None:
-    """The one setting that the method takes. For `auto`, None leaves it to the data."""
-    kind = KINDS[method]
-    for name, value in (("batches", batches), ("power", power)):
-        if value is not None and kind.setting != name:
-            raise InputError(f"{method} takes no {name}")
-    if batches is not None:
-        return whole("batches", batches, kind.fewest_batches)
-    return between("power", power, 0, 1) if power is not None else None if method == "auto" else kind.default
-
-
-def _diagnose(series: Series, effective_size: float) -> list[str]:
-    warnings = []
-    if effective_size < min(_TRUSTED_SIZE, series.n / 2) or series.n < 30:
+def _diagnose(series: Series) -> list[str]:
+    warnings, size = [], effective_size(series)
+    if size < min(_TRUSTED_SIZE, series.n / 2) or series.n < 30:
         warnings.append(
-            f"the run is too short for its correlation: it is worth about {min(effective_size, series.n):.0f} "
+            f"the run is too short for its correlation: it is worth about {min(size, series.n):.0f} "
             "independent values, so the interval may be too narrow; run longer"
         )
     if transient.drifts(series):
@@ -127,18 +119,12 @@ def _diagnose(series: Series, effective_size: float) -> list[str]:
     return warnings
 
 
-def _estimate(series: Series, method: str, setting: float | None, warnings: list[str]) -> Estimate:
+def _estimate(series: Series, estimator: Estimator, warnings: list[str]) -> Estimate:
     if series.constant:
         warnings.append("the series is constant, so the interval has width 0; a rare change may not have happened yet")
         return Estimate(0.0)
-    first = overlapping(series, min(10, series.n))
-    size = series.n * series.marginal_variance / first.variance if first.variance > 0 else math.inf
-    warnings += _diagnose(series, size)
-    if method == "auto" and setting is None:
-        # Few long batches have the least bias; more are taken only when each still holds a hundred correlation times.
-        estimate = first if min(size, series.n) < 3000 else overlapping(series, 30)
-    else:
-        estimate = KINDS[method](series, setting)
+    warnings += _diagnose(series)
+    estimate = estimator.estimate_series(series)
     if estimate.variance <= 0:
         sign = "negative" if estimate.variance < 0 else "zero"
         warnings.append(f"the variance estimate is {sign}, as happens with periodic output, so the width is given as 0")
@@ -156,7 +142,7 @@ def _prepare(x: Any, times: Any, warmup: Any, warnings: list[str]) -> tuple[Run,
 
 def interval(
     x: Any,
-    method: str = "auto",
+    method: str | Estimator = "auto",
     batches: int | None = None,
     level: float = 0.95,
     times: Any = None,
@@ -167,28 +153,33 @@ def interval(
 ) -> Interval:
     """A confidence interval for the steady-state mean of one run, whose length was fixed beforehand.
 
+    It is mean ± t·√(σ̂²/n), where the method gives the estimate σ̂² and the degrees of freedom of Student's t.
+
     x: a list, array or pandas object of numbers.
-    method: "auto", which is overlapping batch means with a batch size chosen from the data, or any fixed-length method.
+    method: "auto", which is overlapping batch means with a batch size chosen from the data; the name of another
+        built-in estimator; or an `Estimator` of your own.
     batches, power: the method's number of batches, or the power of n that sets its batches or window.
     times: x[i] holds from times[i] until times[i + 1]. Without one time more than values, the last only ends the run.
     warmup: "none", "auto", or an int of values to drop. With `times`, a float is the time at which to cut.
     regenerations: for the regenerative method, true where a cycle starts.
 
     Raises ValueError for bad input. Doubts about the result are in its `warnings`.
+
+    >>> print(interval([i % 7 for i in range(1000)], method="batch-means", batches=20))
+    2.997 ± 0.019 (95%, n = 1,000)
     """
-    method, level, warnings = choice("method", method, KINDS), between("level", level, 0, 1), list[str]()
-    setting = _setting(method, batches, power)
-    if regenerations is not None and method != "regenerative":
-        raise InputError(f"{method} takes no regenerations")
+    estimator = choose_estimator(method, batches, power)
+    name, level, warnings = estimator.type_name(), between("level", level, 0, 1), list[str]()
+    if regenerations is not None and not estimator.needs_regenerations:
+        raise InputError(f"{name} takes no regenerations")
     run, rows, dropped = _prepare(x, times, warmup, warnings)
-    kind = KINDS[method]
-    _refuse_short(run, rows, dropped, max(SHORTEST, kind.shortest_series(setting)), method)
-    if method == "regenerative":
+    _refuse_short(run, rows, dropped, max(SHORTEST, estimator.shortest()), name)
+    if estimator.needs_regenerations:
         series = Series(run.values) if run.edges is None else ratio_series(run.values, np.diff(run.edges))
         series.regenerations = _regenerations(run.values, regenerations, rows, dropped, warnings)
     else:
-        series = Series(run.evenly(int(setting) if setting and kind.setting == "batches" else 1))
-    estimate = _estimate(series, method, setting, warnings)
+        series = Series(run.evenly(estimator.batch_count()))
+    estimate = _estimate(series, estimator, warnings)
     error = standard_error(series, estimate)
     return Interval(
         mean=series.mean,
@@ -197,6 +188,6 @@ def interval(
         n=rows - dropped,
         warmup=dropped,
         level=level,
-        method=method,
+        method=name,
         warnings=warnings,
     )

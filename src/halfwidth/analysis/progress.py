@@ -4,10 +4,8 @@ import dataclasses
 import math
 import sys
 import time
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from halfwidth.analysis.sequential import Monitor
+from halfwidth.analysis.live_run import LiveRun
 
 _YEAR = 365.25 * 86400
 
@@ -28,14 +26,14 @@ class Progress:
         self._began = time.monotonic()
         self._due, self._open = self._began + 0.5, False
 
-    def __call__(self, monitor: "Monitor") -> None:
-        if (now := time.monotonic()) < self._due or not monitor._n:
+    def __call__(self, run: LiveRun) -> None:
+        if (now := time.monotonic()) < self._due or not run.n:
             return
-        if math.isinf((result := monitor.result()).half_width):
+        if math.isinf((result := run.result()).half_width):
             return
         self._due = now + (0.2 if self._terminal else min(max(now - self._began, 1), 60))
         line = str(dataclasses.replace(result, warnings=[], converged=None))
-        if math.isfinite(remaining := monitor.remaining):
+        if math.isfinite(remaining := run.remaining):
             line += f"; about {remaining:.2g} values and {duration(remaining / result.n * (now - self._began))} to go"
         print(
             f"\r\x1b[K{line}" if self._terminal else line,
@@ -46,4 +44,5 @@ class Progress:
         self._open = self._terminal
 
     def close(self) -> None:
-        print("\r\x1b[K" * self._open, end="", file=sys.stderr, flush=True)
+        if self._open:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from halfwidth.analysis.arguments import between, choice
-from halfwidth.analysis.fixed_length import KINDS, interval
-from halfwidth.analysis.result import Interval
+from halfwidth.analysis.fixed_length import interval
+from halfwidth.analysis.result import Interval, rounded
 from halfwidth.cli.text import aligned, as_json, printable
 from halfwidth.errors import InputError
+from halfwidth.estimators.registry import ESTIMATORS
 from halfwidth.jit import Array, Floats
 from halfwidth.readers.files import read_table
 from halfwidth.readers.table import Table, is_clock
@@ -126,7 +127,7 @@ def _as_text(findings: list[Finding], arguments: argparse.Namespace) -> str:
     for finding in findings:
         found = finding.interval
         marks = " ".join(f"[{warnings.setdefault(text, len(warnings) + 1)}]" for text in found.warnings)
-        numbers = map(found._rounded, (found.mean, found.half_width, found.low, found.high))
+        numbers = [rounded(value, found.half_width) for value in (found.mean, found.half_width, found.low, found.high)]
         rows.append([*_label(finding, arguments), *numbers, f"{found.n:,}", f"{found.warmup:,}", marks])
     rows = rows if warnings else [row[:-1] for row in rows]
     notes = [f"[{number}] {printable(text)}" for text, number in warnings.items()]
@@ -134,7 +135,7 @@ def _as_text(findings: list[Finding], arguments: argparse.Namespace) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    choice("--method", arguments.method, KINDS)
+    choice("--method", arguments.method, ESTIMATORS)
     between("--level", arguments.level, 0, 1)
     _warmup(arguments)
     page = arguments.html

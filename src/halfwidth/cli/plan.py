@@ -2,12 +2,15 @@
 
 import argparse
 import math
-from typing import Any
 
 from halfwidth.analysis.progress import duration
 from halfwidth.cli.text import aligned
+from halfwidth.errors import tell
 from halfwidth.files import BUNDLED
-from halfwidth.pipeline import config, plan, shards
+from halfwidth.pipeline import plan, shards
+from halfwidth.pipeline.config import ConfigFile
+from halfwidth.studies.cells import Cell, varying_settings
+from halfwidth.workers.task import Task
 
 _LISTED = 60
 
@@ -18,33 +21,31 @@ def totals(planned: plan.Plan) -> str:
         return f"{cells:,} cells, all stored: nothing to simulate."
     seconds, memory = sum(job.seconds for job in jobs), max(job.peak_bytes for job in jobs)
     disk = sum(job.rows for job in jobs) * shards.BYTES_PER_ROW
+    noun = "job" if len(jobs) == 1 else "jobs"
     return (
-        f"{cells:,} cells. Expected for what is not yet stored: {len(jobs):,} simulation job{'s' * (len(jobs) > 1)}, "
+        f"{cells:,} cells. Expected for what is not yet stored: {len(jobs):,} simulation {noun}, "
         f"{duration(seconds)} of CPU time, {memory / 1e9:.1f} GB of memory a job, {math.ceil(disk / 1e6):,} MB of disk."
     )
 
 
-def _cell_lines(cells: list[Any]) -> list[str]:
-    described = [cell.columns() for cell in cells]
-    names = dict.fromkeys(name for columns in described for name in columns)
-    varying = [name for name in names if len({str(columns.get(name)) for columns in described}) > 1]
-    return [
-        "  "
-        + ", ".join(f"{name}={columns[name]}" for name in varying or names if columns.get(name) is not None)
-        + f": {cell.replications:,} replications"
-        for cell, columns in zip(cells, described, strict=True)
-    ]
+def _cell_lines(cells: list[Cell[Task]]) -> list[str]:
+    settings = varying_settings(cells)
+    return [f"  {line}: {cell.replications:,} replications" for cell, line in zip(cells, settings, strict=True)]
 
 
 def run(arguments: argparse.Namespace) -> int:
-    loaded, source = config.load(arguments.config or BUNDLED / "config.yaml", arguments.scale)
-    planned = plan.make(loaded, source, arguments.results / loaded.name)
+    file = ConfigFile(arguments.config or BUNDLED / "config.yaml", arguments.scale, arguments.results)
+    loaded = file.load()
+    planned = plan.make(loaded, file.source, file.folder)
+    for line in planned.messages():
+        tell(line)
     few = sum(len(study.cells) for study in loaded.studies) <= _LISTED
     rows = [["study", "kind", "cells", "replications", "CPU time alone", "memory"]]
     for study in loaded.studies:
         if few or arguments.cells:
             print(f"{study.name}:", *_cell_lines(study.cells), "", sep="\n")
-        work = shards.pieces({loaded.key(cell): (cell, [range(cell.replications)]) for cell in study.cells})
+        needed = [needed for cell in study.cells for needed in cell.with_helpers()]
+        work = shards.pieces({loaded.key(cell): (cell, [range(cell.replications)]) for cell in needed})
         replications, memory = sum(cell.replications for cell in study.cells), max(map(shards.peak_bytes, study.cells))
         counts = f"{len(study.cells):,}", f"{replications:,}", duration(sum(piece.seconds for piece in work))
         rows.append([study.name, study.kind, *counts, f"{memory / 1e9:.1f} GB"])

@@ -1,6 +1,8 @@
 """`halfwidth replicate`: plan a run, then hand it to Snakemake."""
 
 import argparse
+import contextlib
+import logging
 import os
 import shutil
 import sys
@@ -9,9 +11,11 @@ from pathlib import Path
 
 from halfwidth.cli import interrupts
 from halfwidth.cli.plan import totals
-from halfwidth.errors import InputError
+from halfwidth.errors import InputError, tell
 from halfwidth.files import BUNDLED
 from halfwidth.pipeline.folder import prepare
+from halfwidth.pipeline.instructions import Listing
+from halfwidth.pipeline.layout import LISTINGS
 from halfwidth.pipeline.plan import Plan
 
 _OURS = {"--config": "the config file", "-C": "the config file", "--configfile": "--config FILE"}
@@ -34,6 +38,18 @@ def _kept(folder: Path) -> str:
     return f"finished work is kept in {folder}, and the same command resumes it"
 
 
+class _WithoutEchoes(logging.Filter):
+    """Once a job has refused its input, with status 2, Snakemake's own errors would only bury that job's one line."""
+
+    refused = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno < logging.ERROR:
+            return True
+        self.refused = self.refused or "returned non-zero exit status 2." in record.getMessage()
+        return not self.refused
+
+
 def _explain_failure(folder: Path, began: float) -> int:
     """Snakemake names the job that failed; its log has the cause."""
     kept = _kept(folder)
@@ -41,13 +57,23 @@ def _explain_failure(folder: Path, began: float) -> int:
         raise InputError(f"the disk is full; {kept}")
     for log in sorted(folder.glob("logs/**/*.log")):
         text = log.read_text(encoding="utf-8", errors="replace") if log.stat().st_mtime >= began else ""
-        if refusal := text.partition("halfwidth: ")[2].strip():
-            raise InputError(refusal)
+        last_line = text.strip().rpartition("\n")[2]
+        if refusal := last_line.partition("halfwidth: ")[2]:
+            raise InputError(f"{refusal}; the traceback is in {log}" if "Traceback" in text else refusal)
         if "Traceback" in text:
             kept = f"{text.splitlines()[-1]} (see {log}); {kept}"
             break
-    print(f"halfwidth: the run stopped: {kept}", file=sys.stderr)
+    tell(f"the run stopped: {kept}")
     return 1
+
+
+def _tell_cautions(plan: Plan) -> None:
+    """What the summaries found. A run that was steered past them has none."""
+    for study in plan.config.studies:
+        with contextlib.suppress(OSError, ValueError):
+            listing = Listing.model_validate_json((plan.folder / LISTINGS / f"{study.name}.json").read_bytes())
+            for caution in listing.cautions:
+                tell(f"warning: in '{study.name}', {caution}")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -65,10 +91,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     # Snakemake runs in this process, so it cannot outlive the folder's lock, which stands in for its own.
     options = ["--snakefile", str(BUNDLED / "Snakefile"), "--directory", str(plan.folder), "--nolock"]
-    options += ["--rerun-triggers", "mtime", "--rerun-incomplete", "--scheduler", "greedy", "--show-failed-logs"]
+    options += ["--rerun-triggers", "mtime", "--rerun-incomplete", "--scheduler", "greedy"]
     options += ["--max-jobs-per-timespan", "1000/1s", *_executor(arguments, plan)]
     # Counts of finished jobs are progress enough, unless the user is steering Snakemake.
-    options += [] if arguments.snakemake_args else ["--quiet", "rules", "host"]
+    if not arguments.snakemake_args:
+        options += ["--quiet", "rules", "host"]
+        logging.getLogger("snakemake.logging").addFilter(_WithoutEchoes())
     # Jobs use one core each; idle thread pools only slow their start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     began = time.time()
@@ -79,6 +107,7 @@ def run(arguments: argparse.Namespace) -> int:
     except SystemExit as ending:
         if ending.code:
             return _explain_failure(plan.folder, began)
+    _tell_cautions(plan)
     if (plan.folder / "report.html").is_file():
         print(plan.folder / "report.html")
     return 0

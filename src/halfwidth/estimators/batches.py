@@ -1,26 +1,109 @@
 """Estimators of σ² from batches."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
+from pydantic import field_validator
 
 from halfwidth.estimators import sts
-from halfwidth.estimators.series import Estimate, Series
+from halfwidth.estimators.base import Estimate, SeriesEstimator
+from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats, inlined, kernel
+from halfwidth.settings import Count, Fraction
 
 
-def standardized(method: str, series: Series, m: int) -> Estimate:
-    """Batch means, area or maximum: the statistics that also serve the stopping rules."""
-    y = series.whole_batches(m)
-    return Estimate((y.size - 1) * sts.variance_of_mean(method, y, m), sts.degrees_of_freedom(method, m))
+class _Batched(SeriesEstimator):
+    fewest_batches: ClassVar[int] = 2
+    shortest_batch: ClassVar[int] = 1
+    batches: Count = 10
+
+    @field_validator("batches")
+    @classmethod
+    def _enough(cls, batches: int) -> int:
+        if batches < cls.fewest_batches:
+            raise ValueError(f"{cls.type} needs at least {cls.fewest_batches} batches")
+        return batches
+
+    def shortest(self) -> int:
+        return self.batches * self.shortest_batch
+
+    def batch_count(self) -> int:
+        return self.batches
+
+    def nanoseconds(self) -> float:
+        return 1.5
 
 
-def spaced(series: Series, m: int) -> Estimate:
+class Standardized(_Batched):
+    """The three statistics of `sts`, which also serve Dong and Glynn's stopping rules."""
+
+    statistic: ClassVar[int]
+
+    @classmethod
+    def degrees_of_freedom(cls, batches: int) -> int:
+        raise NotImplementedError
+
+    def estimate_series(self, series: Series) -> Estimate:
+        y = series.whole_batches(self.batches)
+        variance = (y.size - 1) * sts.variance_of_mean(self.statistic, y, self.batches)
+        return Estimate(variance, self.degrees_of_freedom(self.batches))
+
+
+class BatchMeans(Standardized):
+    """k times the sample variance of the means of m batches of k values."""
+
+    type = "batch-means"
+    statistic = sts.BATCH_MEANS
+
+    @classmethod
+    def degrees_of_freedom(cls, batches: int) -> int:
+        return batches - 1
+
+    def nanoseconds(self) -> float:
+        return 0.1
+
+
+class Area(Standardized):
+    """The mean squared area under the batches' bridges."""
+
+    type = "area"
+    statistic = sts.AREA
+    fewest_batches = 1
+    shortest_batch = 2
+
+    @classmethod
+    def degrees_of_freedom(cls, batches: int) -> int:
+        return batches
+
+
+class Maximum(Standardized):
+    """From the height and the place of the peak of each batch's bridge."""
+
+    type = "maximum"
+    statistic = sts.MAXIMUM
+    fewest_batches = 1
+    shortest_batch = 2
+
+    @classmethod
+    def degrees_of_freedom(cls, batches: int) -> int:
+        return 3 * batches
+
+    def nanoseconds(self) -> float:
+        return 4.0
+
+
+class SpacedBatchMeans(_Batched):
     """Batch means with the first tenth of each batch left out as a spacer."""
-    y, k = series.whole_batches(m), series.n // m
-    spacer = max(k // 10, 1)
-    means = (y[k::k] - y[spacer:-1:k]) / (k - spacer)
-    return Estimate((k - spacer) * float(np.var(means, ddof=1)), m - 1)
+
+    type = "spaced-batch-means"
+    shortest_batch = 2
+
+    def estimate_series(self, series: Series) -> Estimate:
+        y, k = series.whole_batches(self.batches), series.n // self.batches
+        spacer = max(k // 10, 1)
+        means = (y[k::k] - y[spacer:-1:k]) / (k - spacer)
+        return Estimate((k - spacer) * float(np.var(means, ddof=1)), self.batches - 1)
 
 
 @inlined
@@ -38,23 +121,51 @@ def _overlapping(y: Floats, b: int) -> float:
 
 
 def overlapping(series: Series, m: int) -> Estimate:
-    """Every batch of n/m consecutive values, which gives half as many degrees of freedom again."""
     b = series.n // m
-    return Estimate(_overlapping(series.y, b), 1.5 * (series.n / b - 1))
+    if ("overlapping", b) not in series.cache:
+        series.cache["overlapping", b] = _overlapping(series.y, b)
+    return Estimate(series.cache["overlapping", b], 1.5 * (series.n / b - 1))
 
 
-def weighted_area(series: Series, m: int) -> Estimate:
+class OverlappingBatchMeans(_Batched):
+    """Every batch of n/m consecutive values, which gives half as many degrees of freedom again."""
+
+    type = "overlapping-batch-means"
+
+    def estimate_series(self, series: Series) -> Estimate:
+        return overlapping(series, self.batches)
+
+
+class WeightedArea(_Batched):
     """Areas under each batch's bridge with the weight 3s² - 3s + 1/2, which cancels the first-order bias."""
-    y, k = series.whole_batches(m), series.n // m
-    s = np.arange(1, k + 1) / k
-    weights = np.where(s < 1, 3 * s * (s - 1) + 0.5, 0)
-    # The weighted area is a contrast of the values; unit length makes it exact for independent ones.
-    contrast = np.cumsum(weights[::-1])[::-1] - np.sum(weights * s)
-    areas = np.sum(np.diff(y).reshape(m, k) * contrast, axis=1)
-    return Estimate(float(np.mean(areas**2) / np.sum(contrast**2)), m)
+
+    type = "weighted-area"
+    fewest_batches = 1
+    shortest_batch = 2
+
+    def estimate_series(self, series: Series) -> Estimate:
+        m = self.batches
+        y, k = series.whole_batches(m), series.n // m
+        s = np.arange(1, k + 1) / k
+        weights = np.where(s < 1, 3 * s * (s - 1) + 0.5, 0)
+        # The weighted area is a contrast of the values; unit length makes it exact for independent ones.
+        contrast = np.cumsum(weights[::-1])[::-1] - np.sum(weights * s)
+        areas = np.sum(np.diff(y).reshape(m, k) * contrast, axis=1)
+        return Estimate(float(np.mean(areas**2) / np.sum(contrast**2)), m)
+
+    def nanoseconds(self) -> float:
+        return 4.0
 
 
-def variable(series: Series, power: float) -> Estimate:
+class VariableBatchMeans(SeriesEstimator):
     """About n^power batches, so that both their number and their size grow."""
-    size = max(series.n // max(math.floor(series.n**power + 1e-9), 2), 1)
-    return standardized("batch-means", series, series.n // size)
+
+    type = "variable-batch-means"
+    power: Fraction = 0.5
+
+    def estimate_series(self, series: Series) -> Estimate:
+        size = max(series.n // max(math.floor(series.n**self.power + 1e-9), 2), 1)
+        return BatchMeans(batches=series.n // size).estimate_series(series)
+
+    def nanoseconds(self) -> float:
+        return 1.5

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from halfwidth.estimators.series import Estimate, Series
+from halfwidth.estimators.base import Estimate, SeriesEstimator
+from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 
 
@@ -15,11 +16,6 @@ def _cycles(series: Series) -> tuple[Floats, Floats]:
     return np.diff(series.y[starts]), np.diff(starts).astype(float)
 
 
-def regenerative(series: Series) -> Estimate:
-    """Σ(V - rτ)²/t over the complete cycles; zero if there is none."""
-    return Estimate(float(np.sum(_cycles(series)[0] ** 2)) / series.n)
-
-
 def rate_constant(series: Series) -> float:
     """The cycles' estimate of β, the limit variance of √t·(s - σ), in the series' unit; NaN without variation."""
     sums, lengths = _cycles(series)
@@ -28,3 +24,20 @@ def rate_constant(series: Series) -> float:
     variance = np.sum(sums**2) / np.sum(lengths)
     slope = 2 * np.sum(sums * lengths) / np.sum(lengths)
     return float(np.sum((sums**2 - variance * lengths - slope * sums) ** 2) / (4 * variance * np.sum(lengths)))
+
+
+class Regenerative(SeriesEstimator):
+    """Σ(V - rτ)²/n over the complete cycles, with sums V and lengths τ, where r is the mean."""
+
+    type = "regenerative"
+    needs_regenerations = True
+
+    def estimate_series(self, series: Series) -> Estimate:
+        sums, _ = _cycles(series)
+        return Estimate(float(np.sum(sums**2)) / series.n)
+
+    def side_results(self, series: Series) -> dict[str, float]:
+        return {"beta": rate_constant(series) * series.unit**2}
+
+    def nanoseconds(self) -> float:
+        return 6.0

@@ -2,18 +2,11 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from halfwidth.jit import Array, Floats, kernel
-
-
-class Estimate(NamedTuple):
-    """An estimate of σ², in the series' unit, and the degrees of freedom of its t interval (inf for a normal one)."""
-
-    variance: float
-    dof: float = math.inf
 
 
 @kernel
@@ -49,16 +42,36 @@ def _cumulate(x: Floats, mean: float, factor: float, y: Floats) -> float:
 class Series:
     """Values less their mean, divided by a power of two `unit`, so that no offset or scale loses precision."""
 
-    def __init__(self, values: Floats, regenerations: Array | None = None) -> None:
+    def __init__(self, values: Floats, regenerations: Array | None = None, mean: float | None = None) -> None:
+        """With `mean`, the values are deviations from it."""
         self.n = values.size
         self.regenerations = regenerations
-        self.mean, largest = _level(values)
+        self._values, self._offset = values, mean or 0.0
+        self._centre, largest = _level(values)
+        self.mean = self._centre if mean is None else mean
         self.constant = largest == 0
         self.unit = math.ldexp(0.5, max(math.frexp(largest)[1], -1000))
-        self.y = np.empty(self.n + 1)
-        self.marginal_variance = _cumulate(values, self.mean, 1 / self.unit, self.y) / self.n
-        self.cache: dict[object, Floats] = {}
+        self.cache: dict[object, Any] = {}
         """Work that several methods share."""
+
+    def copy_of_values(self) -> Floats:
+        return self._values + self._offset
+
+    @cached_property
+    def _sums(self) -> tuple[Floats, float]:
+        y = np.empty(self.n + 1)
+        return y, _cumulate(self._values, self._centre, 1 / self.unit, y)
+
+    @property
+    def y(self) -> Floats:
+        """The running sums, from y[0] = 0."""
+        y, _ = self._sums
+        return y
+
+    @property
+    def marginal_variance(self) -> float:
+        _, squares = self._sums
+        return squares / self.n
 
     @cached_property
     def centred(self) -> Floats:
@@ -72,6 +85,4 @@ class Series:
 def ratio_series(values: Floats, durations: Floats) -> Series:
     """A time average as a ratio of two averages over transitions, linearised by the delta method."""
     ratio = float(np.sum(values * durations) / np.sum(durations))
-    series = Series((values - ratio) * (durations / np.mean(durations)))
-    series.mean = ratio
-    return series
+    return Series((values - ratio) * (durations / np.mean(durations)), mean=ratio)

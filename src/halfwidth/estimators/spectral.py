@@ -1,17 +1,13 @@
 """Spectral estimators of σ²: autocovariances summed under a lag window."""
 
-from collections.abc import Callable
+from collections.abc import Hashable
 
 import numpy as np
 
-from halfwidth.estimators.series import Estimate, Series
+from halfwidth.estimators.base import Estimate, SeriesEstimator
+from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
-
-WINDOWS: dict[str, Callable[[Floats], Floats]] = {
-    "bartlett": lambda x: 1 - x,
-    "hanning": lambda x: (1 + np.cos(np.pi * x)) / 2,
-    "parzen": lambda x: np.where(x <= 0.5, 1 - 6 * x * x * (1 - x), 2 * (1 - x) * (1 - x) * (1 - x)),
-}
+from halfwidth.settings import Fraction
 
 
 def _autocovariances(series: Series, lags: int) -> Floats:
@@ -26,11 +22,52 @@ def _autocovariances(series: Series, lags: int) -> Floats:
     return series.cache["lags", lags]
 
 
-def spectral(window: str, series: Series, power: float) -> Estimate:
+class _Spectral(SeriesEstimator):
     """The window spans n^power lags. Consistency is proved for powers below 1/2."""
-    lags = max(int(series.n**power + 1e-9), 1)
-    covariances, weights = _autocovariances(series, lags), WINDOWS[window](np.arange(lags) / lags)
-    estimate = 2 * float(np.sum(weights * covariances)) - covariances[0]
-    # What the transform's rounding leaves of an exact zero is not an estimate.
-    estimate = estimate if abs(estimate) > 1e-13 * lags * covariances[0] else 0.0
-    return Estimate(estimate, series.n / (2 * float(np.sum(weights**2)) - 1))
+
+    power: Fraction = 0.45
+
+    def window(self, x: Floats) -> Floats:
+        """The weights at these shares of the window's span."""
+        raise NotImplementedError
+
+    def estimate_series(self, series: Series) -> Estimate:
+        lags = max(int(series.n**self.power + 1e-9), 1)
+        covariances, weights = _autocovariances(series, lags), self.window(np.arange(lags) / lags)
+        estimate = 2 * float(np.sum(weights * covariances)) - covariances[0]
+        # What the transform's rounding leaves of an exact zero is not an estimate.
+        estimate = estimate if abs(estimate) > 1e-13 * lags * covariances[0] else 0.0
+        return Estimate(estimate, series.n / (2 * float(np.sum(weights**2)) - 1))
+
+    def shared_work(self) -> Hashable:
+        return "lags", self.power
+
+    def nanoseconds(self) -> float:
+        return 30.0
+
+
+class Bartlett(_Spectral):
+    """Autocovariances up to lag n^power, under a triangular window."""
+
+    type = "bartlett"
+
+    def window(self, x: Floats) -> Floats:
+        return 1 - x
+
+
+class Hanning(_Spectral):
+    """Autocovariances up to lag n^power, under a cosine window."""
+
+    type = "hanning"
+
+    def window(self, x: Floats) -> Floats:
+        return (1 + np.cos(np.pi * x)) / 2
+
+
+class Parzen(_Spectral):
+    """Autocovariances up to lag n^power, under a piecewise cubic window."""
+
+    type = "parzen"
+
+    def window(self, x: Floats) -> Floats:
+        return np.where(x <= 0.5, 1 - 6 * x * x * (1 - x), 2 * (1 - x) * (1 - x) * (1 - x))

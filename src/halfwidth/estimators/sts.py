@@ -11,15 +11,10 @@ import numpy as np
 
 from halfwidth.jit import Array, Floats, inlined, kernel
 
-STATISTICS = ("batch-means", "area", "maximum")
 BATCH_MEANS, AREA, MAXIMUM = range(3)
 FAN = 8  # blocks of the search tree have FAN, FAN², ... steps
 _LEVELS = 11
 _ROUNDING = 1 + 1e-9  # so that giving up early never changes a decision
-
-
-def degrees_of_freedom(method: str, batches: int) -> int:
-    return {"batch-means": batches - 1, "area": batches, "maximum": 3 * batches}[method]
 
 
 @inlined
@@ -154,7 +149,7 @@ def _once(statistic: int, y: Floats, bulges: Floats, m: int, k: int) -> float:
     return maximum(y, bulges, m, k, np.zeros(m, np.int64), np.empty(m), np.inf)
 
 
-def variance_of_mean(method: str, y: Floats, m: int) -> float:
+def variance_of_mean(statistic: int, y: Floats, m: int) -> float:
     """g² for a whole path, whose number of steps is a multiple of m."""
-    bulges = np.empty(bulge_room(y.size) if method == "maximum" else 0)
-    return _once(STATISTICS.index(method), y, bulges, m, (y.size - 1) // m)
+    bulges = np.empty(bulge_room(y.size) if statistic == MAXIMUM else 0)
+    return _once(statistic, y, bulges, m, (y.size - 1) // m)

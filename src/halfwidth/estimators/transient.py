@@ -8,6 +8,8 @@ from halfwidth.estimators.batches import overlapping
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 
+REVISION = 1
+"""Of `warmup`. Stored results with an automatic warm-up are keyed by it."""
 _BATCH = 5
 
 

@@ -1,21 +1,24 @@
 """A config file, checked in full before any job starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from halfwidth.errors import suggestion
-from halfwidth.fingerprint import code_digest, digest
+from halfwidth.catalog import Catalog
+from halfwidth.errors import suggestion, tell
 from halfwidth.pipeline import plugins
+from halfwidth.pipeline.identity import identity_of, key_of
+from halfwidth.pipeline.plugins import Plugin
 from halfwidth.pipeline.yaml_source import Source
 from halfwidth.settings import KeyFault, Positive, Settings, Whole, first_fault, fold
 from halfwidth.studies.base import Name, Study
 from halfwidth.studies.cells import Cell
 from halfwidth.studies.grid import MAX_CELLS
-from halfwidth.studies.pilot import is_built_in
+from halfwidth.studies.pilot import Pilots
 from halfwidth.studies.registry import STUDIES
+from halfwidth.workers.task import Json, Task
 
 _Texts = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value or ())]
 
@@ -36,7 +39,9 @@ class Header(Settings):
     title: str | None = Field(None, description="of the report")
     authors: _Texts = Field((), description="of the report")
     seed: Annotated[int, Field(ge=0, lt=2**64), Whole] = 1
-    plugins: _Texts = Field((), description="Python files with your own processes, relative to the config")
+    plugins: _Texts = Field(
+        (), description="Python files with your own processes, estimators and rules, relative to the config"
+    )
     limits: Limits = Limits()
     shard_seconds: Positive | None = Field(
         None, description="the expected time of a job; by default it grows with the run. Results do not depend on it"
@@ -50,34 +55,28 @@ class Config:
     scale: str
     data: dict[str, Any]
     """The file's content at this scale."""
-    plugins: list[Path]
-    plugins_digest: str
+    plugins: list[Plugin]
+    pilots: Pilots
+    _keys: dict[Cell[Task], str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return self.header.name or self.scale
 
-    def describe(self, cell: Cell) -> dict[str, Any]:
-        """Everything that a cell's results depend on."""
-        described = {"worker": cell.worker, "code": code_digest(f"halfwidth.workers.{cell.worker}"), **cell.settings}
-        described["seed"] = self.header.seed
-        if cell.variant:
-            process = cell.variant.process
-            described["process"] = {"type": fold(process.type), **process.model_dump(mode="json")}
-            described["process_code"] = (
-                code_digest(type(process).__module__)
-                if is_built_in(process)
-                else digest([self.plugins_digest, code_digest("halfwidth.processes.registry")])
-            )
-        if cell.calibration:
-            described["calibration"] = self.describe(cell.calibration) | {"samples": cell.calibration.replications}
-        return described
+    @property
+    def catalog(self) -> Catalog:
+        return self.pilots.catalog
 
-    def key(self, cell: Cell) -> str:
-        return digest(self.describe(cell))
+    def identity(self, cell: Cell[Task]) -> Json:
+        return identity_of(cell, self.header.seed, self.catalog)
+
+    def key(self, cell: Cell[Task]) -> str:
+        if cell not in self._keys:
+            self._keys[cell] = key_of(self.identity(cell))
+        return self._keys[cell]
 
 
-def _study(settings: dict[str, Any], processes: Any) -> Study:
+def _study(settings: dict[str, Any], pilots: Pilots) -> Study:
     rest = dict(settings)
     kind = fold(rest.pop("kind", None))
     if not isinstance(kind, str):
@@ -90,24 +89,29 @@ def _study(settings: dict[str, Any], processes: Any) -> Study:
     if kind not in STUDIES:
         raise KeyFault(f"{kind!r:.60} is not a kind of study; {suggestion(kind, STUDIES)}", "kind")
     try:
-        return STUDIES[kind].model_validate(rest, context=processes)
+        return STUDIES[kind].model_validate(rest, context=pilots)
     except ValidationError as error:
         raise first_fault(error) from None
 
 
-def build(data: dict[str, Any], folder: Path, scale: str) -> Config:
-    """Raises KeyFault. `folder` is where the plugins' paths start."""
+def _header(data: dict[str, Any]) -> Header:
     try:
-        header = Header.model_validate(data)
+        return Header.model_validate(data)
     except ValidationError as error:
         raise first_fault(error) from None
-    files = [(folder / Path(name.replace("\\", "/")).expanduser()).resolve() for name in header.plugins]
-    processes, files_digest = plugins.load(files)
+
+
+def build(data: dict[str, Any], home: Path, scale: str, folder: Path | None) -> Config:
+    """Raises KeyFault. `home` is where the plugins' paths start, and `folder` the run's, with its earlier pilots."""
+    header = _header(data)
+    files = [(home / Path(name.replace("\\", "/")).expanduser()).resolve() for name in header.plugins]
+    catalog, loaded = plugins.load(files)
+    pilots = Pilots(catalog, header.seed, folder, tell)
     studies, tables, cells = [], set[str](), 0
     for index, settings in enumerate(header.studies):
         try:
             with plugins.blaming(files):
-                studies.append(study := _study(settings, processes))
+                studies.append(study := _study(settings, pilots))
                 cells += len(study.cells)
             if taken := [table for table in study.tables if table.casefold() in tables]:
                 raise KeyFault(f"duplicate name: another study also writes the table '{taken[0]}'", "name")
@@ -120,12 +124,23 @@ def build(data: dict[str, Any], folder: Path, scale: str) -> Config:
         except (OverflowError, ZeroDivisionError):
             raise KeyFault("a setting is too large or too small to compute with", "studies", index) from None
         tables |= {table.casefold() for table in study.tables}
-    return Config(header, studies, scale, data, files, files_digest)
+    return Config(header, studies, scale, data, loaded, pilots)
 
 
-def load(path: Path, scale: str, overrides: dict[str, Any] | None = None) -> tuple[Config, Source]:
-    source = Source(path, scale)
-    try:
-        return build(source.data | (overrides or {}), path.resolve().parent, scale), source
-    except KeyFault as fault:
-        raise source.fault(fault.keys, str(fault)) from None
+class ConfigFile:
+    """A config whose top level is checked, which is enough to know its run's folder."""
+
+    def __init__(self, path: Path, scale: str, results: Path, overrides: dict[str, Any] | None = None) -> None:
+        self.source, self._scale = Source(path, scale), scale
+        self._data = self.source.data | (overrides or {})
+        try:
+            self.folder = (results / (_header(self._data).name or scale)).resolve()
+        except KeyFault as fault:
+            raise self.source.fault(fault.keys, str(fault)) from None
+
+    def load(self) -> Config:
+        """This runs the plugins, and any pilot that the folder does not remember."""
+        try:
+            return build(self._data, self.source.path.resolve().parent, self._scale, self.folder)
+        except KeyFault as fault:
+            raise self.source.fault(fault.keys, str(fault)) from None

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from halfwidth.pipeline import shards, store
+from halfwidth.pipeline import format1, recomputed, shards, store
 from halfwidth.pipeline.config import Config
-from halfwidth.pipeline.store import Stretch
+from halfwidth.pipeline.store import Stored, Stretch
 from halfwidth.pipeline.yaml_source import Source
 from halfwidth.studies.cells import Cell
+from halfwidth.workers.task import Task
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,15 @@ class Plan:
     """Still to simulate."""
     stretches: dict[str, list[Stretch]]
     """Where each cell's replications are or will be."""
-    damaged: list[Path]
+    stored: Stored
+    notices: list[str]
+    """Which cells are simulated again, and why."""
 
-    def cover(self, cell: Cell) -> list[Stretch]:
+    def messages(self) -> list[str]:
+        """What the user is told before the run."""
+        return [*(f"warning: {caution}" for caution in self.config.pilots.cautions), *self.notices]
+
+    def cover(self, cell: Cell[Task]) -> list[Stretch]:
         return store.cover(self.stretches[self.config.key(cell)], cell.replications)[0]
 
 
@@ -37,8 +44,8 @@ def _refuse_excess(config: Config, source: Source, work: list[shards.Piece]) -> 
     for name, (need, weight) in needs.items():
         if not need <= (limit := getattr(config.header.limits, name)):
             worst = max(cells, key=weight)
-            index = next(i for i, s in enumerate(config.studies) if any(worst in (c, c.calibration) for c in s.cells))
-            key = {"stopping": "epsilon", "fixed": "length", "calibration": "step"}[worst.worker]
+            index = next(i for i, s in enumerate(config.studies) if any(worst in c.with_helpers() for c in s.cells))
+            key = worst.task.costly_setting
             amount = f"about {need:.3g}" if math.isfinite(need) else "an unbounded number of"
             raise source.fault(
                 ("studies", index, key),
@@ -50,12 +57,12 @@ def _refuse_excess(config: Config, source: Source, work: list[shards.Piece]) -> 
 
 def make(config: Config, source: Source, folder: Path) -> Plan:
     """Reads the folder, and writes nothing."""
-    wanted: dict[str, Cell] = {}
-    for cell in (c for study in config.studies for own in study.cells for c in (own.calibration, own) if c):
+    wanted: dict[str, Cell[Task]] = {}
+    for cell in (c for study in config.studies for own in study.cells for c in own.with_helpers()):
         key = config.key(cell)
         wanted[key] = max(wanted.get(key, cell), cell, key=lambda c: c.replications)
-    stored, damaged = store.scan(folder)
-    stretches = {key: stored.get(key, []) for key in wanted}
+    stored = store.scan(folder, format1.plugin_sources(config.plugins, config.catalog))
+    stretches = {key: list(stored.stretches.get(key, [])) for key in wanted}
     gaps = {key: (cell, store.cover(stretches[key], cell.replications)[1]) for key, cell in wanted.items()}
     work = shards.pieces(gaps)
     _refuse_excess(config, source, work)
@@ -65,4 +72,4 @@ def make(config: Config, source: Source, folder: Path) -> Plan:
         file, groups = shard.file, ((key, piece.replications) for piece in shard.pieces for key in piece.cells)
         for group, (key, replications) in enumerate(groups):
             stretches[key].append(Stretch(replications.start, replications.stop, file, group))
-    return Plan(config, folder, pending, stretches, damaged)
+    return Plan(config, folder, pending, stretches, stored, list(recomputed.explain(config, stored, wanted)))

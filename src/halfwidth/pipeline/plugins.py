@@ -1,70 +1,113 @@
-"""Users' own processes, from the Python files that a config names."""
+"""Users' own processes, estimators and rules, from the Python files that a config names."""
 
+import ast
 import contextlib
-import importlib.util
-import sys
-import sysconfig
-import traceback
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from halfwidth.blame import explain
+from halfwidth.catalog import Catalog, Declared, Origin
 from halfwidth.errors import InputError
-from halfwidth.fingerprint import PACKAGE, digest, files_digest
+from halfwidth.estimators.base import Estimator
+from halfwidth.estimators.registry import ESTIMATORS
+from halfwidth.fingerprint import files_digest
+from halfwidth.pipeline.plugin_imports import Executed, execute
 from halfwidth.processes.base import Process
-from halfwidth.processes.registry import PROCESSES
-from halfwidth.settings import KeyFault, fold
+from halfwidth.rules.registry import RULES
+from halfwidth.settings import KeyFault, type_of
+from halfwidth.stopping.rule import Rule
 
-_STANDARD = Path(sysconfig.get_path("stdlib"))
+_RUNNING_METHODS = {"interval", "run_until", "Monitor", "*"}
 
 
-def _is_users(file: Path, plugins: Sequence[Path]) -> bool:
-    """Whether a file lies beside a plugin, and is not part of this package or of an installed one."""
-    installed = "site-packages" in file.parts or file.is_relative_to(PACKAGE) or file.is_relative_to(_STANDARD)
-    return file in plugins or (not installed and any(file.is_relative_to(plugin.parent) for plugin in plugins))
+def _calls_methods(file: Path) -> bool:
+    """Whether the source takes from halfwidth a name that runs the built-in methods."""
+    nodes = list(ast.walk(ast.parse(file.read_bytes()))) if file.suffix == ".py" else []
+    imports = [alias for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    packages = {alias.asname or alias.name for alias in imports if alias.name == "halfwidth"}
+    taken = set()
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and node.module == "halfwidth":
+            taken |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id in packages:
+            taken.add(node.attr)
+    return bool(taken & _RUNNING_METHODS)
+
+
+class Plugin(NamedTuple):
+    file: Path
+    helpers: list[Path]
+    """The modules that it imports from beside any plugin."""
+    defined: list[Declared]
+    imported: list[Declared]
+    origin: Origin
 
 
 @contextlib.contextmanager
 def blaming(plugins: Sequence[Path]) -> Iterator[None]:
-    """Turn an exception from a user's code into one line that names the file and the line."""
+    """Turn an exception from a user's code into one line, where no single process or method is at work."""
     try:
         yield
     except (InputError, KeyFault):
         raise
-    except SyntaxError as error:
-        raise InputError(f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}") from None
-    except Exception as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if _is_users(Path(f.filename), plugins)]
-        if not frames and not (plugins and isinstance(error, NotImplementedError | TypeError | ValueError)):
-            raise
-        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else " or ".join(map(str, plugins))
-        raise InputError(f"{place}: {type(error).__name__}: {' '.join(str(error).split())[:500]}") from None
+    except (Exception, SystemExit) as error:
+        if plugins and (fault := explain(error, list(plugins), needs_frame=True)):
+            raise fault from error
+        raise
 
 
-def _defined_in(plugin: Path) -> list[type[Process]]:
-    name = f"halfwidth_plugin_{digest(str(plugin))}"
-    spec = importlib.util.spec_from_file_location(name, plugin)
-    if spec is None or spec.loader is None or not plugin.is_file():
-        raise InputError(f"plugins: {plugin} is not a Python file")
-    if str(plugin.parent) not in sys.path:
-        sys.path.append(str(plugin.parent))
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    # Compiled afresh: a cached copy is trusted by its size and second, and could miss a quick edit.
-    exec(compile(plugin.read_bytes(), plugin, "exec"), vars(module))
-    classes = [item for item in vars(module).values() if isinstance(item, type) and issubclass(item, Process)]
-    found = [item for item in classes if "type" in vars(item) and item not in PROCESSES.values()]
-    if not found:
-        raise InputError(f"{plugin}: no subclass of halfwidth.Process or halfwidth.Gsmp here sets `type`")
-    return found
+def _is_declared(item: Any) -> bool:
+    is_subclass = isinstance(item, type) and issubclass(item, Process | Estimator | Rule)
+    return is_subclass and "type" in vars(item) and not item.__module__.startswith("halfwidth.")
 
 
-def load(plugins: Sequence[Path]) -> tuple[dict[str, type[Process]], str]:
-    """All processes by type, and a digest of the plugins with the modules that they import from beside them."""
-    known, before = dict(PROCESSES), set(sys.modules)
+def _plugin(executed: Executed) -> Plugin:
+    file, module, helpers = executed
+    classes = list(dict.fromkeys(item for item in vars(module).values() if _is_declared(item)))
+    if not classes:
+        raise InputError(f"{file}: no subclass of halfwidth.Process, Gsmp, Estimator or Rule here sets `type`")
+    defined = [declared for declared in classes if declared.__module__ == module.__name__]
+    imported = [declared for declared in classes if declared not in defined]
+    origin = Origin(file, files_digest([file, *helpers]), any(map(_calls_methods, [file, *helpers])))
+    return Plugin(file, helpers, defined, imported, origin)
+
+
+def _refuse_incomplete(declared: Declared, file: Path) -> None:
+    if not isinstance(declared.type, str) or not declared.type.strip():
+        raise InputError(f"{file}: the `type` of {declared.__name__} must be a name, not {declared.type!r:.60}")
+    if issubclass(declared, Estimator) and declared.estimate is Estimator.estimate:
+        raise InputError(f"{file}: the estimator '{declared.type}' needs an `estimate` method")
+    if issubclass(declared, Rule) and declared.run is Rule.run:
+        raise InputError(f"{file}: the rule '{declared.type}' needs a `run` method")
+
+
+def _register(catalog: Catalog, declared: Declared, plugin: Plugin) -> None:
+    _refuse_incomplete(declared, plugin.file)
+    name = type_of(declared)
+    family: dict[str, Any] = catalog.processes
+    if not issubclass(declared, Process):
+        family = catalog.rules if issubclass(declared, Rule) else catalog.estimators
+    # Two plugins that import one class each have a copy of their own.
+    if name in family and family[name] in catalog.origins and declared in plugin.imported:
+        earlier = family[name]
+        if earlier.__qualname__ == declared.__qualname__ and (
+            earlier.__module__ == declared.__module__ or catalog.origins[earlier].file in plugin.helpers
+        ):
+            return
+    if name in family or (family is not catalog.processes and name in ESTIMATORS | RULES):
+        raise InputError(f"{plugin.file}: the type '{declared.type}' is already taken")
+    family[name], catalog.origins[declared] = declared, plugin.origin
+
+
+def load(files: Sequence[Path]) -> tuple[Catalog, list[Plugin]]:
+    """The built-ins with the plugins' classes. A class belongs to the plugin that defines it, if any does."""
+    plugins = [_plugin(executed) for executed in execute(files)]
+    catalog = Catalog()
     for plugin in plugins:
-        with blaming(plugins):
-            for process in _defined_in(plugin):
-                if known.setdefault(fold(process.type), process) is not process:
-                    raise InputError(f"{plugin}: the type '{process.type}' is already taken")
-    files = [getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - before]
-    helpers = {Path(file) for file in files if file and _is_users(Path(file), plugins)}
-    return known, files_digest([*plugins, *sorted(helpers - set(plugins))])
+        for declared in plugin.defined:
+            _register(catalog, declared, plugin)
+    for plugin in plugins:
+        for declared in plugin.imported:
+            _register(catalog, declared, plugin)
+    return catalog, plugins

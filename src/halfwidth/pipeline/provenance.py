@@ -31,7 +31,7 @@ def _commit() -> str | None:
         )
     except (OSError, subprocess.CalledProcessError):
         return None
-    return commit + " with local changes" * bool(changes)
+    return f"{commit} with local changes" if changes else commit
 
 
 def _with_numbers(value: Any) -> Any:
@@ -60,6 +60,7 @@ def record(job: dict[str, Any], name: str) -> None:
         "shards": len(job["shards"]),
         "compute_seconds": round(sum(seconds.values()), 1),
         "compute_seconds_by_worker": {worker: round(total, 1) for worker, total in seconds.items()},
+        "warnings": job["warnings"],
         "config": _with_numbers(job["config"]),
     }
     write_text(Path("provenance.json"), json.dumps(content, indent=2, ensure_ascii=False) + "\n")

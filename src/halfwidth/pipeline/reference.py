@@ -8,11 +8,13 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from halfwidth.estimators.registry import ESTIMATORS
 from halfwidth.files import write_text
 from halfwidth.pipeline.config import Header, Limits
 from halfwidth.pipeline.yaml_source import SCALES
 from halfwidth.processes.laws import Law
 from halfwidth.processes.registry import PROCESSES
+from halfwidth.rules.registry import RULES
 from halfwidth.studies.registry import STUDIES
 
 _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
@@ -23,7 +25,7 @@ _INTRODUCTION = """# Config reference
 
 A config is one YAML file. [config.schema.json](config.schema.json) gives editors completion and checks.
 
-- A key marked *axis* takes one value or a list. The study runs every combination. A process's parameters are axes too.
+- A key marked *axis* takes one value or a list. The study runs every combination. Parameters are axes too.
 - Any value may be `{quick: a, paper: b}`, and `--scale` chooses between the two.
 - Counts may be written as `1e6`, and choices in any letter case. An unknown or repeated key is refused.
 - The file may be UTF-8 or UTF-16. It may have 1 MB, 20 levels of nesting and 100,000 cells.
@@ -49,11 +51,13 @@ def _section(heading: str, model: type[BaseModel], axes: bool = False) -> str:
     lines = [
         heading,
         "",
-        inspect.cleandoc(model.__doc__ or ""),
+        inspect.cleandoc(model.__doc__ or "").partition("\n\n>>>")[0],
         "",
         "| key | value | default | meaning |",
         "| --- " * 4 + "|",
     ]
+    if not model.model_fields:
+        del lines[-3:]
     for key, schema in model.model_json_schema()["properties"].items():
         value, default = _describe(schema), schema.get("default")
         if axes and value.startswith("list of "):
@@ -69,7 +73,10 @@ def markdown() -> str:
     parts = [_INTRODUCTION, _section("## Top level", Header), _section("### Limits", Limits), "## Studies\n"]
     parts += [_section(f"### kind: {kind}", study, axes=True) for kind, study in STUDIES.items()]
     parts += ["## Processes\n", *(_section(f"### type: {name}", process) for name, process in PROCESSES.items())]
-    return "\n".join([*parts, _section("### Law", Law)])
+    parts += [_section("### Law", Law), "## Estimators\n"]
+    parts += [_section(f"### estimator: {name}", estimator) for name, estimator in ESTIMATORS.items()]
+    parts += ["## Rules\n", *(_section(f"### rule: {name}", rule) for name, rule in RULES.items())]
+    return "\n".join(parts)
 
 
 def _as_written(schema: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from halfwidth.fingerprint import digest
 from halfwidth.studies.cells import Cell
+from halfwidth.workers.task import Task
 
 MAX_ROWS = 2_000_000
 BYTES_PER_ROW = 16
@@ -17,7 +18,7 @@ _WORKER_BYTES = 450e6  # the interpreter, numba's compiler, and a full shard's r
 class Piece(NamedTuple):
     """Replications that one path serves for all of these cells, by key."""
 
-    cells: dict[str, Cell]
+    cells: dict[str, Cell[Task]]
     replications: range
 
     @property
@@ -51,20 +52,21 @@ class Shard:
         return max(peak_bytes(cell) for piece in self.pieces for cell in piece.cells.values())
 
 
-def peak_bytes(cell: Cell) -> float:
+def peak_bytes(cell: Cell[Task]) -> float:
     return _WORKER_BYTES + cell.work.peak_bytes
 
 
-def pieces(missing: dict[str, tuple[Cell, list[range]]]) -> list[Piece]:
+def pieces(missing: dict[str, tuple[Cell[Task], list[range]]]) -> list[Piece]:
     """Group cells by the path that they share, and split wherever the set of cells that need a replication changes."""
-    groups: dict[Any, dict[str, tuple[Cell, list[range]]]] = defaultdict(dict)
+    groups: dict[Any, dict[str, tuple[Cell[Task], list[range]]]] = defaultdict(dict)
     for key, (cell, gaps) in missing.items():
-        groups[cell.worker, repr(cell.variant and cell.variant.process), cell.work.path][key] = cell, gaps
+        process = cell.variant.identity if cell.variant else None
+        groups[cell.task.worker, process, cell.work.path][key] = cell, gaps
     found = []
     for group in groups.values():
         edges = sorted({edge for _, gaps in group.values() for gap in gaps for edge in (gap.start, gap.stop)})
         places = {edge: place for place, edge in enumerate(edges)}
-        needs: list[dict[str, Cell]] = [{} for _ in edges[1:]]
+        needs: list[dict[str, Cell[Task]]] = [{} for _ in edges[1:]]
         for key, (cell, gaps) in group.items():
             for gap in gaps:
                 for cells in needs[places[gap.start] : places[gap.stop]]:
@@ -84,7 +86,7 @@ def cut(work: list[Piece], target: float) -> list[Shard]:
     filling: dict[tuple[str, bool], Shard] = {}
     for piece in work:
         cells, count = list(piece.cells.values()), len(piece.replications)
-        kind = cells[0].worker, any(cell.calibration for cell in cells)
+        kind = cells[0].task.worker, any(cell.calibration for cell in cells)
         parts = min(max(math.ceil(piece.seconds / target), math.ceil(piece.rows / MAX_ROWS)), count)
         each = piece.seconds / count
         for part in range(parts):

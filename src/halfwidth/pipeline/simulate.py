@@ -1,47 +1,58 @@
 """The jobs that make shards, and the critical values that some of them wait for."""
 
-import importlib
 import json
 import time
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
+from halfwidth.catalog import Catalog
 from halfwidth.errors import InputError
 from halfwidth.files import write_text
-from halfwidth.fingerprint import code_digest
-from halfwidth.pipeline import plugins, store
+from halfwidth.pipeline import identity, plugins, store
+from halfwidth.pipeline.instructions import CriticalJob, ShardJob
+from halfwidth.processes.base import Process
+from halfwidth.settings import first_fault
 from halfwidth.studies.measures import law_of
+from halfwidth.workers.task import Batch, Json, Task
 
-_IDENTITY = ("worker", "code", "seed", "process", "process_code", "calibration")
-
-
-def source_digests(worker: str, plugins_digest: str) -> list[str]:
-    """Recorded by the plan and checked by the job, so that no shard comes from other code than its key names."""
-    return [code_digest(f"halfwidth.workers.{worker}"), code_digest("halfwidth.processes.registry"), plugins_digest]
+_CHANGED = "the code changed while the run was under way; run the same command again"
 
 
-def critical(job: dict[str, Any], name: str) -> None:
-    stretches = [store.Stretch(*stretch) for stretch in job["stretches"]]
-    u, error = law_of(store.blocks(stretches, job["samples"]), job["step"]).critical(job["level"])
-    write_text(Path(f"critical/{name}.json"), json.dumps({"u": u, "u_hw": error}))
+def critical(content: dict[str, Any], name: str) -> None:
+    job = CriticalJob(**content)
+    u, error = law_of(store.blocks(job.stretches, job.samples), job.step).critical(job.level)
+    write_text(Path(f"critical/{name}.json"), json.dumps({"u": max(u, job.least), "u_hw": error}))
 
 
-def shard(job: dict[str, Any], name: str) -> None:
-    began, files = time.perf_counter(), [Path(file) for file in job["plugins"]]
-    processes, plugins_digest = plugins.load(files)
-    first = next(iter(job["cells"].values()))
-    worker = importlib.import_module(f"halfwidth.workers.{first['worker']}")
-    if job["source"] != source_digests(first["worker"], plugins_digest):
-        raise InputError("the code changed while the run was under way; run the same command again")
-    calibrated = {key: json.loads(Path(f"critical/{u}.json").read_bytes()) for key, u in job["critical"].items()}
+def _restore(described: Json, catalog: Catalog) -> tuple[Task, Process | None]:
+    """No shard may come from other code than its key names."""
+    try:
+        task, process = identity.restore(described, catalog)
+    except KeyError:
+        raise InputError(_CHANGED) from None
+    except ValidationError as error:
+        fault = first_fault(error)
+        raise InputError(
+            f"{error.title} refuses the parameters that it gave itself, at {fault.keys}: {fault}"
+        ) from None
+    if identity.versions(task, process, catalog) != described["versions"]:
+        raise InputError(_CHANGED)
+    return task, process
+
+
+def shard(content: dict[str, Any], name: str) -> None:
+    began, job = time.perf_counter(), ShardJob(**content)
+    catalog, _ = plugins.load(job.plugins)
+    calibrated = {key: json.loads(Path(f"critical/{u}.json").read_bytes()) for key, u in job.critical.items()}
     pieces = []
-    for keys, start, stop in job["pieces"]:
-        cells = [job["cells"][key] | calibrated.get(key, {}) for key in keys]
-        parameters = dict(cells[0].get("process", {}))
-        settings = [{key: value for key, value in cell.items() if key not in _IDENTITY} for cell in cells]
-        with plugins.blaming(files):
-            process = processes[parameters.pop("type")](**parameters) if parameters else None
-            results = worker.simulate(process, settings, first["seed"], range(start, stop), job["max_bytes"])
-        pieces += [(key, range(start, stop), rows) for key, rows in zip(keys, results, strict=True)]
-    about = {"seed": first["seed"], "cells": job["cells"], "seconds": time.perf_counter() - began}
-    store.write(Path(f"raw/{first['worker']}/{name}.parquet"), pieces, about)
+    for keys, start, stop in job.pieces:
+        with plugins.blaming(job.plugins):
+            restored = [_restore(job.cells[key] | calibrated.get(key, {}), catalog) for key in keys]
+        tasks, processes = zip(*restored, strict=True)
+        batch = Batch(processes[0], job.seed, range(start, stop), job.max_bytes)
+        results = type(tasks[0]).simulate(tasks, batch)
+        pieces += [(key, batch.replications, rows) for key, rows in zip(keys, results, strict=True)]
+    about = {"seed": job.seed, "seconds": time.perf_counter() - began}
+    store.write(Path(f"raw/{job.worker}/{name}.parquet"), pieces, job.cells, about)

@@ -2,14 +2,12 @@
 
 import json
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
-from halfwidth.errors import InputError
+from halfwidth.errors import InputError, tell
 from halfwidth.files import BUNDLED
-
-JOBS = Path("plan/jobs.json")
+from halfwidth.pipeline.layout import JOBS
 
 
 def open_run(workflow: Any) -> tuple[Path, dict[str, Any]]:
@@ -19,7 +17,7 @@ def open_run(workflow: Any) -> tuple[Path, dict[str, Any]]:
         try:
             folder = _plan(workflow)
         except InputError as error:
-            print(f"halfwidth: {error}", file=sys.stderr)
+            tell(str(error))
             raise SystemExit(2) from None
     return folder, json.loads((folder / JOBS).read_bytes())
 
@@ -36,7 +34,7 @@ def _plan(workflow: Any) -> Path:
     if "name" in overrides:
         overrides["name"] = str(overrides["name"])
     if not workflow.is_main_process:
-        return (results / config.load(file, scale, overrides)[0].name).resolve()
+        return config.ConfigFile(file, scale, results, overrides).folder
     return folder.prepare(file, scale, results, overrides).folder
 
 

@@ -1,7 +1,8 @@
 """Shards on disk: parquet files with a row for each replication of each cell, which describe themselves."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +12,12 @@ import pyarrow.parquet as pq
 
 from halfwidth.errors import InputError
 from halfwidth.files import atomic
-from halfwidth.studies.measures import BLOCK, Rows
+from halfwidth.pipeline import format1
+from halfwidth.pipeline.identity import key_of
+from halfwidth.studies.measures import BLOCK
+from halfwidth.workers.task import Json, Rows
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _METADATA = b"PANDAS_ATTRS"  # pandas shows what is under this key as DataFrame.attrs
 _NAMES = "raw/*/" + "[0-9a-f]" * 16 + ".parquet"
 
@@ -27,8 +31,10 @@ class Stretch(NamedTuple):
     group: int
 
 
-def write(path: Path, pieces: list[tuple[str, range, Rows]], about: dict[str, Any]) -> None:
+def write(path: Path, pieces: list[tuple[str, range, Rows]], cells: dict[str, Json], about: Json) -> None:
+    """`cells` has the identity for each key in `pieces`."""
     stamp = {"format_version": FORMAT_VERSION, **about, "groups": [[key, r.start, r.stop] for key, r, _ in pieces]}
+    stamp["cells"] = {key: format1.with_released_keys(identity) for key, identity in cells.items()}
     tables = [
         pa.table({"cell": pa.repeat(key, len(r)), "replication": np.arange(r.start, r.stop), **rows})
         for key, r, rows in pieces
@@ -47,6 +53,13 @@ def _is_damage(error: Exception) -> bool:
     return not isinstance(error, MemoryError) and getattr(error, "errno", None) is None
 
 
+def refuse_later_format(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {version}, from a later release of halfwidth; upgrade, or use another folder"
+        )
+
+
 def read_stamp(path: Path) -> dict[str, Any] | None:
     """What a shard says of itself, or None if it is damaged."""
     try:
@@ -56,24 +69,44 @@ def read_stamp(path: Path) -> dict[str, Any] | None:
         if _is_damage(error):
             return None
         raise
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format {version}, from a later release of halfwidth; upgrade, or use another folder"
-        )
+    refuse_later_format(path, version)
     return stamp
 
 
-def scan(folder: Path) -> tuple[dict[str, list[Stretch]], list[Path]]:
-    """What is stored of each cell, and the damaged files."""
-    stored: dict[str, list[Stretch]] = {}
-    damaged = []
+@dataclass
+class Stored:
+    """What a folder holds, by the keys that the cells have today."""
+
+    stretches: dict[str, list[Stretch]] = field(default_factory=dict)
+    identities: dict[str, Json] = field(default_factory=dict)
+    damaged: list[Path] = field(default_factory=list)
+    format_1_keys: set[str] = field(default_factory=set)
+    format_1_plugins: format1.PluginSources = field(default_factory=dict)
+    """Those of the known sources that a shard of format 1 has."""
+
+
+def scan(folder: Path, sources: format1.PluginSources | None = None) -> Stored:
+    """`sources` recognises the plugins behind shards of format 1. No shard is ever rewritten."""
+    stored, sources = Stored(), (sources or {}) | format1.recognised(folder)
     for path in sorted(folder.glob(_NAMES)):
         if (stamp := read_stamp(path)) is None:
-            damaged.append(path)
+            stored.damaged.append(path)
             continue
-        for group, (key, start, stop) in enumerate(stamp["groups"]):
-            stored.setdefault(key, []).append(Stretch(start, stop, path.relative_to(folder).as_posix(), group))
-    return stored, damaged
+        keys = {}
+        for written, shown in stamp["cells"].items():
+            if stamp["format_version"] == 1:
+                identity = format1.upgraded(shown, sources)
+                keys[written] = key_of(identity)
+                stored.format_1_keys.add(keys[written])
+                if (code := shown.get("process_code")) in sources:
+                    stored.format_1_plugins[code] = sources[code]
+            else:
+                identity, keys[written] = format1.without_released_keys(shown), written
+            stored.identities.setdefault(keys[written], identity)
+        file = path.relative_to(folder).as_posix()
+        for group, (written, start, stop) in enumerate(stamp["groups"]):
+            stored.stretches.setdefault(keys[written], []).append(Stretch(start, stop, file, group))
+    return stored
 
 
 def cover(stretches: list[Stretch], replications: int) -> tuple[list[Stretch], list[range]]:
@@ -83,33 +116,48 @@ def cover(stretches: list[Stretch], replications: int) -> tuple[list[Stretch], l
         if reached >= replications or stretch.start >= replications:
             break
         if stretch.stop > reached:
-            gaps += [range(reached, stretch.start)] * (stretch.start > reached)
+            if stretch.start > reached:
+                gaps.append(range(reached, stretch.start))
             used.append(stretch)
             reached = stretch.stop
-    return used, gaps + [range(reached, replications)] * (reached < replications)
+    if reached < replications:
+        gaps.append(range(reached, replications))
+    return used, gaps
 
 
-def _read(stretch: Stretch) -> Rows:
+def read_stretch(stretch: Stretch, folder: Path) -> Rows | None:
+    """With today's columns, whatever its format. None if it is damaged."""
     try:
-        with pq.ParquetFile(stretch.file, page_checksum_verification=True) as file:
+        with pq.ParquetFile(folder / stretch.file, page_checksum_verification=True) as file:
             names = [name for name in file.schema_arrow.names if name != "cell"]
             table = file.read_row_group(stretch.group, columns=names, use_threads=False)
-        rows = {name: table[name].to_numpy() for name in names}
-        if np.array_equal(rows["replication"], np.arange(stretch.start, stretch.stop)):
-            return rows
     except (pa.ArrowException, OSError) as error:
-        if not _is_damage(error):
-            raise
-    Path(stretch.file).unlink()
-    raise InputError(f"{stretch.file} was damaged, and has been removed; run the same command again to recompute it")
+        if _is_damage(error):
+            return None
+        raise
+    rows = {name: table[name].to_numpy() for name in names}
+    if not np.array_equal(rows["replication"], np.arange(stretch.start, stretch.stop)):
+        return None
+    return format1.with_new_columns(Path(stretch.file).parent.name, rows)
 
 
-def blocks(stretches: list[Stretch], replications: int) -> Iterator[Rows]:
-    """A cell's replications in order, BLOCK at a time, whatever the shards' sizes. Paths are from the run's folder."""
+def _read_or_remove(stretch: Stretch) -> Rows:
+    if (rows := read_stretch(stretch, Path())) is None:
+        Path(stretch.file).unlink()
+        raise InputError(
+            f"{stretch.file} was damaged, and has been removed; run the same command again to recompute it"
+        )
+    return rows
+
+
+def blocks(
+    stretches: list[Stretch], replications: int, read: Callable[[Stretch], Rows] = _read_or_remove
+) -> Iterator[Rows]:
+    """A cell's replications in order, BLOCK at a time, whatever the shards' sizes. Jobs run in the run's folder."""
     waiting: list[Rows] = []
     reached = 0
     for stretch in stretches:
-        rows, end = _read(stretch), min(stretch.stop, replications)
+        rows, end = read(stretch), min(stretch.stop, replications)
         while reached < end:
             until = min(end, (reached // BLOCK + 1) * BLOCK)
             waiting.append({name: c[reached - stretch.start : until - stretch.start] for name, c in rows.items()})

@@ -3,19 +3,27 @@
 from pathlib import Path
 from typing import Any
 
+from halfwidth.files import write_text
 from halfwidth.pipeline import config, plugins, store
+from halfwidth.pipeline.instructions import ListedCell, Listing, StudyJob
+from halfwidth.pipeline.layout import LISTINGS
 from halfwidth.reporting.tables import write_table
+from halfwidth.studies.cautions import table_cautions
 from halfwidth.studies.measures import Results
 
 
-def study(job: dict[str, Any], name: str) -> None:
-    built = config.build(job["config"], Path.cwd(), "quick")
+def study(content: dict[str, Any], name: str) -> None:
+    job = StudyJob(**content)
+    built = config.build(job.config, Path.cwd(), "quick", Path.cwd())
     (only,) = built.studies
-    stretches = {
-        cell: [store.Stretch(*stretch) for stretch in cover]
-        for cell, cover in zip(only.cells, job["stretches"], strict=True)
-    }
-    with plugins.blaming(built.plugins):
+    stretches = dict(zip(only.cells_to_read(), job.stretches, strict=True))
+    with plugins.blaming([plugin.file for plugin in built.plugins]):
         tables = only.summarise(Results(lambda cell: store.blocks(stretches[cell], cell.replications)))
     for suffix, rows in tables.items():
         write_table(Path("tables"), name + suffix, rows)
+    cells = [
+        ListedCell(settings=cell.columns(), replications=cell.replications, stretches=stretches[cell])
+        for cell in only.tabled_cells()
+    ]
+    listing = Listing(format_version=store.FORMAT_VERSION, cells=cells, cautions=table_cautions(tables[""]))
+    write_text(LISTINGS / f"{name}.json", listing.model_dump_json())

@@ -15,7 +15,11 @@ EXPONENTIAL, UNIFORM, GAMMA, WEIBULL, LOGNORMAL, PARETO, DETERMINISTIC = range(7
 
 
 class Law(Settings):
-    """The law of a clock or of a service time."""
+    """The law of a clock or of a service time, given by its mean and at most one shape.
+
+    >>> Law(law="gamma", mean=2, shape=4).mean  # its variance is mean²/shape = 1
+    2.0
+    """
 
     law: Annotated[LawName, Folded] = "exponential"
     mean: Positive = 1.0

@@ -35,6 +35,8 @@ class Chapter:
     figures: dict[str, Callable[[Any], None]] = field(default_factory=dict)
     """Each draws on an empty matplotlib figure."""
     claims: list[Claim] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    """About runs that did not stop, and references that are too rough."""
     prefix: str = ""
     """Begins the names of the figures' files."""
 
@@ -50,7 +52,7 @@ def groups(frame: pd.DataFrame, keys: str | list[str]) -> list[tuple[Any, pd.Dat
 
 
 def varying(frame: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    return [name for name in names if frame[name].nunique() > 1]
+    return [name for name in names if frame[name].nunique(dropna=False) > 1]
 
 
 def spread(
@@ -65,15 +67,19 @@ def spread(
     return Table([*down.values(), *(heading.format(plain(value)) for value in values)], rows, len(down))
 
 
+def after_method(frame: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Those of these columns that the table has among its study's settings. A process's come before `method`."""
+    later = frame.columns[frame.columns.get_loc("method") :]
+    return [name for name in names if name in later]
+
+
 def with_method_names(frame: pd.DataFrame) -> pd.DataFrame:
-    """Adds `how`: the method, with its number of batches, its power, and any level or count that varies."""
-    others = varying(frame, ["level"] if "level" in frame else [])
-
-    def name(row: Any) -> str:
-        settings = {"m": row.get("batches"), "p": row.get("power")} | {other: row[other] for other in others}
-        return ", ".join([row.method, *(f"{key} = {value:.3g}" for key, value in settings.items() if pd.notna(value))])
-
-    return frame.assign(how=[name(row) for row in rows_of(frame)])
+    """Adds `how`: the method's label, with any level or warm-up that varies."""
+    others = varying(frame, after_method(frame, ["level", "warmup"]))
+    names = [
+        ", ".join([row.method_label, *(f"{name} = {plain(row[name])}" for name in others)]) for row in rows_of(frame)
+    ]
+    return frame.assign(how=names)
 
 
 def longest(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,8 +8,8 @@ import numpy as np
 
 from halfwidth.analysis.fixed_length import SHORTEST, Run, interval
 from halfwidth.analysis.result import Interval
+from halfwidth.estimators.base import standard_error
 from halfwidth.estimators.batches import overlapping
-from halfwidth.estimators.registry import standard_error
 from halfwidth.estimators.series import Series
 from halfwidth.files import write_text
 from halfwidth.jit import Floats

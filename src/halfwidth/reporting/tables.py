@@ -1,5 +1,6 @@
 """Tables as CSV and LaTeX files, in which users' text stays text."""
 
+import io
 import re
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,13 @@ def _csv_cell(value: Any) -> Any:
     return _FORMULA.sub("'", value) if isinstance(value, str) else value
 
 
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
+def _csv_text(frame: pd.DataFrame) -> str:
     # Nine digits are far more than the Monte Carlo error, and fewer than maths libraries disagree in.
-    write_text(path, frame.map(_csv_cell).to_csv(index=False, float_format="%.9g", lineterminator="\n"))
+    return str(frame.map(_csv_cell).to_csv(index=False, float_format="%.9g", lineterminator="\n"))
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    write_text(path, _csv_text(frame))
 
 
 def write_table(folder: Path, name: str, rows: list[dict[str, Any]]) -> None:
@@ -36,8 +41,14 @@ def write_table(folder: Path, name: str, rows: list[dict[str, Any]]) -> None:
     write_text(folder / f"{name}.tex", latex(frame))
 
 
-def read_table(path: Path) -> pd.DataFrame:
-    frame = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"label": str, "critical": str})
+def read_table(path: Path | io.StringIO) -> pd.DataFrame:
+    texts = dict.fromkeys(["label", "critical", "method_label", "rule", "cell", "code"], str)
+    frame = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=texts)
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(lambda v: re.sub(r"^'(?='*[=+\-@\t\r])", "", v) if isinstance(v, str) else v)
     return frame
+
+
+def as_in_a_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the digits and types that it would have if it were written and read again."""
+    return read_table(io.StringIO(_csv_text(frame)))

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from halfwidth.reporting.run import StudyTables, first, pooled
-from halfwidth.studies import published
+from halfwidth.rules.standardized import PAPER_STEP
+from halfwidth.stopping import published
 
 Z95 = 1.959963984540054
 LIMIT = 3.5  # standard errors
 SMALLEST_P = math.erfc(LIMIT / math.sqrt(2))
 VERDICTS = ("agrees", "inconclusive", "differs")
 COLUMNS = ["id", "published", "published_hw", "estimate", "estimate_hw", "replications", "verdict"]
-PAPER_STEP = 1e-5
 PAPER_SETTINGS = {"process": "mm1", "service_rate": 1.0, "start": 0, "level": 0.95, "delta": 10.0, "beta": 0.725}
 
 

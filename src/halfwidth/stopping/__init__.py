@@ -1,1 +1,1 @@
-"""Stopping rules and the calibration of their critical value u. Private."""
+"""The interface of stopping rules, their checks, and the calibration of their critical value u. Private."""

@@ -1,4 +1,4 @@
-"""The law of T, the first time that g(t, Brownian motion) < 1, and the critical values u that follow from it."""
+"""Samples of T: the first check at which a rule's estimated standard error of a standard Brownian motion is below 1."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,29 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halfwidth.blame import Blaming
+from halfwidth.errors import InputError
 from halfwidth.fingerprint import digest
-from halfwidth.jit import Array, Floats
+from halfwidth.jit import Array
+from halfwidth.processes.base import Block
 from halfwidth.processes.brownian import Brownian
 from halfwidth.processes.streams import Stream
-from halfwidth.stopping.fixed_batches import FixedBatches, Target
 from halfwidth.stopping.path import Path
+from halfwidth.stopping.rule import CalibratedRule
+from halfwidth.stopping.sharing import Group, share_watchers
+from halfwidth.stopping.watcher import Goal, Target
 
-DEFAULT_STEP = 1e-5
-_Z95 = 1.959963984540054
 # Streams of their own keep u independent of the Brownian runs that it may be used on.
 _STREAMS = int(digest("calibration"), 16)
+_LONGEST_TIME = 200  # T is about 1 for any estimate of σ²
 
 
 class Setting(NamedTuple):
-    """Brownian motion is drawn every `step`, and g is checked every `batches`·`step`."""
+    """Brownian motion is drawn every `step`, and the rule takes each increment as a value."""
 
-    method: str
-    batches: int
+    rule: CalibratedRule
     step: float
 
 
-def brownian_blocks(seed: int, replication: int) -> Iterator[Array]:
-    return (block.values for block in Brownian().lattice(Stream(seed, _STREAMS, replication), 1.0))
+def brownian_blocks(seed: int, replication: int, marked: bool = False) -> Iterator[Block]:
+    """Standard normal increments. With `marked`, each is marked as starting a cycle, which it does."""
+    blocks = Brownian().lattice(Stream(seed, _STREAMS, replication), 1.0)
+    if marked:
+        return (Block(block.values, np.ones(block.values.size, np.bool_)) for block in blocks)
+    return blocks
 
 
 def sample_steps(settings: Sequence[Setting], seed: int, replications: range) -> Array:
@@ -36,87 +43,56 @@ def sample_steps(settings: Sequence[Setting], seed: int, replications: range) ->
 
     One path with unit steps serves every setting: by Brownian scaling, a step d only turns g < 1 into g < √d.
     """
-    rows: dict[tuple[str, int], list[int]] = {}
-    for row, setting in enumerate(settings):
-        rows.setdefault(setting[:2], []).append(row)
-    rules = [FixedBatches(*key, [Target(math.sqrt(settings[row].step)) for row in rows[key]]) for key in rows]
-    path = Path({setting.method for setting in settings})
-    steps = np.empty((len(replications), len(settings)), np.int64)
+    rules, goals = [], []
+    for rule, step in settings:
+        for factor in rule.phase_factors():
+            rules.append(rule)
+            goals.append(Goal(Target(math.sqrt(step * factor)), u=1.0))
+    path = Path()
+    groups = share_watchers(rules, goals, path)
+    marked = any(rule.inner_method().needs_regenerations for rule in rules)
+    longest = _LONGEST_TIME / min(step for _, step in settings)
+    steps = np.empty((len(replications), len(goals)), np.int64)
     early = 0.0  # a length that most paths pass; checking in one go up to there saves calls, and changes no result
     for index, replication in enumerate(replications):
-        path.restart()
-        for rule in rules:
-            rule.restart()
-        blocks, running = brownian_blocks(seed, replication), rules
-        while running:
-            path.extend(next(blocks))
-            if path.n < early:
-                continue
-            running = [rule for rule in running if not rule.advance(path)]
-        steps[index] = np.concatenate([rule.stops[:, 0] for rule in rules])
+        _follow(path, brownian_blocks(seed, replication, marked), groups, early, longest, replication)
+        steps[index] = np.concatenate([group.watcher.steps for group in groups])
         early += (0.7 * path.n - early) / (index + 1)
-    return steps.T[np.argsort([row for group in rows.values() for row in group])]
+    by_goal = steps.T[np.argsort([row for group in groups for row in group.rows])]
+    return _one_phase_each(settings, by_goal, replications)
 
 
-class Measured(NamedTuple):
-    """An estimate and the half-width of its 95% interval."""
+def _follow(
+    path: Path, blocks: Iterator[Block], groups: list[Group], early: float, longest: float, replication: int
+) -> None:
+    path.restart()
+    for group in groups:
+        group.watcher.restart()
+    when = f"replication {replication} of its calibration on Brownian motion"
+    while groups:
+        path.extend(next(blocks))
+        if path.n < early:
+            continue
+        running = []
+        for group in groups:
+            with Blaming(group.rule.inner_method(), when=when):
+                if group.watcher.advance():
+                    continue
+                if group.rule.needs_budget and path.n > longest:
+                    raise InputError(
+                        f"after {path.n:,} standard normal values the estimate of σ² is still far above 1, or is not "
+                        "positive, so no u can be calibrated"
+                    )
+            running.append(group)
+        groups = running
 
-    value: float
-    half_width: float
 
-
-class StoppingLaw:
-    """A sample of T, as its distinct values and their counts."""
-
-    def __init__(self, times: Floats, counts: Array) -> None:
-        self.times, self.samples = times, int(counts.sum())
-        self.weights = counts / self.samples
-
-    def _average(self, values: Floats) -> Measured:
-        mean = float(np.sum(self.weights * values))
-        if self.samples < 2:
-            return Measured(mean, math.inf)
-        return Measured(mean, _Z95 * math.sqrt(np.sum(self.weights * (values - mean) ** 2) / (self.samples - 1)))
-
-    def _covered(self, u: float) -> Floats:
-        from scipy.special import erf
-
-        return erf(u * np.sqrt(self.times / 2))
-
-    def statistic_density(self, at: float) -> Measured:
-        """The density of Z/√T."""
-        return self._average(np.sqrt(self.times / math.tau) * np.exp(-at * at * self.times / 2))
-
-    def _density(self, at: float) -> float:
-        return self.statistic_density(at).value
-
-    def mean(self) -> Measured:
-        return self._average(self.times)
-
-    def coverage(self, u: float) -> Measured:
-        """The limit coverage of the rule with this u: E[2Φ(u√T) - 1]."""
-        return self._average(self._covered(u))
-
-    def critical(self, level: float) -> Measured:
-        """The u with this limit coverage. Averaging Φ, and not drawing Z, takes out most of the error."""
-        # The coverage is concave in u, so Newton's method climbs to the root from zero.
-        u = 0.0
-        for _ in range(200):
-            step = (level - self.coverage(u).value) / (2 * self._density(u))
-            u += step
-            if step < 1e-12 * u:
-                break
-        return Measured(float(f"{u:.9g}"), self.coverage(u).half_width / (2 * self._density(u)))
-
-    def cost(self, level: float) -> Measured:
-        """C = u²·E[T], with the errors of u and of E[T] combined by the delta method."""
-        u, mean = self.critical(level).value, self.mean().value
-        influence = u * u * self.times - u * mean * self._covered(u) / self._density(u)
-        return Measured(u * u * mean, self._average(influence).half_width)
-
-    def quantile(self, probability: float) -> Measured:
-        """The error comes from the order statistics on either side."""
-        margin = _Z95 * math.sqrt(probability * (1 - probability) / self.samples)
-        places = np.searchsorted(np.cumsum(self.weights), probability + np.array([-margin, 0, margin]))
-        low, middle, high = self.times[np.minimum(places, self.times.size - 1)]
-        return Measured(float(middle), float(high - low) / 2)
+def _one_phase_each(settings: Sequence[Setting], by_goal: Array, replications: range) -> Array:
+    """Each replication keeps the stop of one of a setting's goals, in whole units of the setting's own step."""
+    rows, first = [], 0
+    for setting in settings:
+        factors = np.array(setting.rule.phase_factors())
+        phases = np.array(replications) % factors.size
+        rows.append(np.rint(by_goal[first + phases, np.arange(phases.size)] * factors[phases]))
+        first += factors.size
+    return np.array(rows, np.int64)

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from halfwidth.errors import InputError
-from halfwidth.estimators.registry import student
 from halfwidth.files import write_text
-from halfwidth.fingerprint import code_digest
+from halfwidth.fingerprint import code_digest, digest
 from halfwidth.jit import cache_folder
-from halfwidth.stopping.calibration import DEFAULT_STEP, Setting, StoppingLaw, sample_steps
+from halfwidth.stopping.calibration import Setting, sample_steps
+from halfwidth.stopping.law import StoppingLaw
+from halfwidth.student import student
 
 TABLE = Path(__file__).with_name("critical_values.csv")
 LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.98, 0.99, 0.995, 0.999)
-SAMPLES = 20_000
-SEED = 0
+_computed: dict[tuple[type, str], StoppingLaw] = {}
 
 
 @cache
@@ -43,16 +43,25 @@ def tabulated(method: str, batches: int, level: float) -> float | None:
     return round(student(level) * float(np.exp(PchipInterpolator(z, np.log(row / z))(student(level)))), 4)
 
 
-@cache
-def computed_law(method: str, batches: int) -> StoppingLaw:
-    folder = cache_folder()
-    name = f"law-{method}-{batches}-{SAMPLES}-{code_digest('halfwidth.stopping.calibration')}.json"
+def computed_law(setting: Setting, seed: int, samples: int) -> StoppingLaw:
+    """Simulated once for each installation. For a user's estimator, whose edits we cannot see, once in each program."""
+    rule, method = setting.rule, setting.rule.inner_method()
+    name = digest([rule.type_name(), rule.limit_parameters(), rule.schedule_settings(), setting.step, seed, samples])
+    if (type(method), name) not in _computed:
+        modules = [type(rule).__module__, type(method).__module__]
+        file = None
+        if all(module.startswith("halfwidth.") for module in modules) and (folder := cache_folder()):
+            file = folder / f"law-{digest([name, *map(code_digest, modules)])}.json"
+        _computed[type(method), name] = _read_or_simulate(file, setting, seed, samples)
+    return _computed[type(method), name]
+
+
+def _read_or_simulate(file: Path | None, setting: Setting, seed: int, samples: int) -> StoppingLaw:
     try:
-        steps, counts = np.array(json.loads((folder / name).read_text() if folder else ""))
+        steps, counts = np.array(json.loads(file.read_text() if file else ""))
     except (OSError, ValueError):
-        sample = sample_steps([Setting(method, batches, DEFAULT_STEP)], SEED, range(SAMPLES))[0]
-        steps, counts = np.unique(sample, return_counts=True)
-        if folder:
+        steps, counts = np.unique(sample_steps([setting], seed, range(samples)), return_counts=True)
+        if file:
             with contextlib.suppress(OSError, InputError):
-                write_text(folder / name, json.dumps([steps.tolist(), counts.tolist()]))
-    return StoppingLaw(steps * DEFAULT_STEP, counts)
+                write_text(file, json.dumps([steps.tolist(), counts.tolist()]))
+    return StoppingLaw(steps * setting.step, counts)

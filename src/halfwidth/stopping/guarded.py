@@ -1,4 +1,4 @@
-"""The default rule: overlapping batch means on a geometric schedule, with guards against stopping early.
+"""The default rule's checks: overlapping batch means on a geometric schedule, with guards against early stops.
 
 Values are kept as 256 to 512 buckets whose size doubles, so memory is bounded, and every sum runs in the order of
 the values, so chunking cannot matter. The guards fade as ε → 0, which leaves the limit theorem intact.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.estimators.batches import window_squares
-from halfwidth.jit import Floats, inlined, kernel
+from halfwidth.jit import Array, Floats, inlined, kernel
 
 BUCKETS = 512
 CHECK_EVERY = 8  # buckets, so checks are 1.6% to 3.1% apart
@@ -22,7 +22,18 @@ EFFECTIVE_SIZE = 370.0
 SHORTEST_CONSTANT = 30_000  # values to wait before believing that the output never varies
 _ROUNDING = 1e-26  # a g² below this share of the variance is zero but for rounding
 
-_SIZE, _COUNT, _FILLED, _ORIGIN, _FIRST, _SUM, _SQUARES, _UNIT = range(8)
+_STATE = np.dtype(
+    [
+        ("span", float),  # values in a bucket
+        ("count", float),  # full buckets
+        ("origin", float),  # the first value of the run, from which the buckets' means are measured
+        ("unit", float),  # a power of two, in which they are measured
+        ("filled", float),  # values in the open bucket
+        ("first", float),  # the first of those
+        ("total", float),  # the sum of their distances from it
+        ("squares", float),
+    ]
+)
 
 
 class Check(NamedTuple):
@@ -36,6 +47,11 @@ class Check(NamedTuple):
     g2: float
     margin: float
     unit: float
+
+
+_CHECK = np.dtype([(name, float) for name in Check._fields])
+# `epsilon` is in the unit of the values, or a share of their mean. `steps` and `mean` are written at the stop.
+_REQUEST = np.dtype([("epsilon", float), ("u", float), ("steps", int), ("mean", float), ("relative", bool)], align=True)
 
 
 @inlined
@@ -97,9 +113,10 @@ def _margin(y: Floats, n: int, values: float, variance: float, g2: float) -> flo
 
 
 @kernel
-def _check(state: Floats, means: Floats, within: Floats, y: Floats, seen: Floats) -> None:
-    """Fill `seen` with the fields of a Check. Variances are in the square of its unit."""
-    size, count, unit = state[_SIZE], int(state[_COUNT]), state[_UNIT]
+def _check(states: Array, means: Floats, within: Floats, y: Floats, checks: Array) -> None:
+    """Fill the one record of `checks`. Variances are in the square of its unit."""
+    state, seen = states[0], checks[0]
+    size, count, unit = state.span, int(state.count), state.unit
     start = _transient(means, count, y)
     n = count - start
     mean = _centred_sums(means, start, count, y)
@@ -108,41 +125,54 @@ def _check(state: Floats, means: Floats, within: Floats, y: Floats, seen: Floats
     if g2 <= _ROUNDING * variance:
         g2 = 0.0  # an exact cycle that fits the batches says as little of rare changes as a constant does
     unvarying = 0.0 if count * size >= SHORTEST_CONSTANT else np.inf
-    margin = _margin(y, n, n * size, variance, g2) if g2 > 0 else unvarying
-    seen[0], seen[1], seen[2], seen[3] = count * size, start * size, state[_ORIGIN] + mean * unit, math.sqrt(g2) * unit
-    seen[4], seen[5], seen[6], seen[7] = variance, g2, margin, unit
+    seen.margin = _margin(y, n, n * size, variance, g2) if g2 > 0 else unvarying
+    seen.n, seen.warmup = count * size, start * size
+    seen.mean, seen.standard_error = state.origin + mean * unit, math.sqrt(g2) * unit
+    seen.variance, seen.g2, seen.unit = variance, g2, unit
+
+
+@inlined
+def _close_requests(requests: Array, checks: Array) -> int:
+    """Close the requests that this check meets, and return how many remain open."""
+    seen, remaining = checks[0], 0
+    for i in range(requests.size):
+        request = requests[i]
+        tolerance = request.epsilon * (seen.mean if request.relative else 1.0) / (seen.unit or 1.0)
+        if request.steps == 0 and request.u**2 * seen.margin < tolerance**2:
+            request.steps, request.mean = int(seen.n), seen.mean
+        if request.steps == 0:
+            remaining += 1
+    return remaining
 
 
 @kernel
-def _feed(
-    values: Floats, state: Floats, means: Floats, within: Floats, targets: Floats, seen: Floats, stops: Floats
-) -> None:
-    """Take values until every target (ε, relative, u) is met."""
-    y = np.empty(BUCKETS + 1)
+def _feed(values: Floats, states: Array, means: Floats, within: Floats, requests: Array, checks: Array) -> None:
+    """Take values until every request is met."""
+    state, y = states[0], np.empty(BUCKETS + 1)
     done = 0
     while done < values.size:
-        size, count = state[_SIZE], int(state[_COUNT])
-        if state[_FILLED] == 0:
-            state[_FIRST], state[_SUM], state[_SQUARES] = values[done], 0.0, 0.0
+        size, count = state.span, int(state.count)
+        if state.filled == 0:
+            state.first, state.total, state.squares = values[done], 0.0, 0.0
             if count == 0:
-                state[_ORIGIN] = values[done]
-        first, total, squares = state[_FIRST], state[_SUM], state[_SQUARES]
-        part = values[done : done + int(size - state[_FILLED])]
-        if state[_UNIT] == 0:
+                state.origin = values[done]
+        first, total, squares = state.first, state.total, state.squares
+        part = values[done : done + int(size - state.filled)]
+        if state.unit == 0:
             # The first difference sets a power of two as the unit, so that cubes neither underflow nor overflow.
             for value in part:
-                if value != state[_ORIGIN]:
-                    state[_UNIT] = math.ldexp(0.5, max(math.frexp(value - state[_ORIGIN])[1], -1000))
+                if value != state.origin:
+                    state.unit = math.ldexp(0.5, max(math.frexp(value - state.origin)[1], -1000))
                     break
-        factor = 1 / state[_UNIT] if state[_UNIT] else 0.0
+        factor = 1 / state.unit if state.unit else 0.0
         for value in part:
             step = (value - first) * factor
             total, squares = total + step, squares + step * step
         done += part.size
-        state[_FILLED], state[_SUM], state[_SQUARES] = state[_FILLED] + part.size, total, squares
-        if state[_FILLED] < size:
+        state.filled, state.total, state.squares = state.filled + part.size, total, squares
+        if state.filled < size:
             break
-        means[count] = (first - state[_ORIGIN]) * factor + total / size
+        means[count] = (first - state.origin) * factor + total / size
         within[count] = max(squares - total * total / size, 0.0)
         count += 1
         if count == BUCKETS:
@@ -151,18 +181,11 @@ def _feed(
                 left, right = means[2 * i], means[2 * i + 1]
                 within[i] = within[2 * i] + within[2 * i + 1] + size / 2 * (left - right) ** 2
                 means[i] = (left + right) / 2
-            state[_SIZE] *= 2
-        state[_FILLED], state[_COUNT] = 0.0, count
+            state.span = 2 * size
+        state.filled, state.count = 0.0, count
         if count >= FIRST_CHECK and count % CHECK_EVERY == 0:
-            _check(state, means, within, y, seen)
-            remaining = 0
-            for i in range(targets.shape[0]):
-                tolerance2 = (targets[i, 0] * (seen[2] if targets[i, 1] else 1.0) / (seen[7] or 1.0)) ** 2
-                if stops[i, 0] == 0 and targets[i, 2] ** 2 * seen[6] < tolerance2:
-                    for field in range(seen.size):
-                        stops[i, field] = seen[field]
-                remaining += stops[i, 0] == 0
-            if remaining == 0:
+            _check(states, means, within, y, checks)
+            if _close_requests(requests, checks) == 0:
                 break
 
 
@@ -173,49 +196,53 @@ class Request(NamedTuple):
 
 
 class Guarded:
-    """The default rule, for any number of requests on one series."""
+    """The default rule's memory and checks, for any number of requests on one series."""
 
     def __init__(self, requests: Sequence[Request]) -> None:
-        self._targets = np.array(requests, float)
+        self.requests = np.zeros(len(requests), _REQUEST)
+        for name in Request._fields:
+            self.requests[name] = [getattr(request, name) for request in requests]
         self._means, self._within = np.empty(BUCKETS), np.empty(BUCKETS)
         self.restart()
 
     def restart(self) -> None:
-        self._state, self._seen = np.zeros(8), np.zeros(len(Check._fields))
-        self._state[_SIZE] = 1
-        self.stops = np.zeros((len(self._targets), len(Check._fields)))
-        """For each request, the Check at which it was met; zeros until then."""
+        self._states, self._checks = np.zeros(1, _STATE), np.zeros(1, _CHECK)
+        self._states["span"] = 1
+        self.requests["steps"] = 0
 
     def feed(self, values: Floats) -> bool:
         """True once every request is met."""
-        _feed(values, self._state, self._means, self._within, self._targets, self._seen, self.stops)
-        return bool(self.stops[:, 0].all())
+        _feed(values, self._states, self._means, self._within, self.requests, self._checks)
+        return bool(self.requests["steps"].all())
 
     @property
     def latest(self) -> Check:
         """The last check; all zeros before the first."""
-        return Check(*self._seen.tolist())
+        return Check(*self._checks.item())
 
     def mean(self) -> float:
         """Of every value after the warm-up, including those since the last check."""
-        size, count, filled, origin, first, total, _, unit = self._state.tolist()
-        means = self._means[int(self.latest.warmup / size) : int(count)]
-        deviations = (float(means.sum()) * size + (total if filled else 0.0)) * unit + (first - origin) * filled
-        return origin + deviations / (means.size * size + filled)
+        state = self._states[0]
+        size, filled, origin = state["span"], state["filled"], state["origin"]
+        means = self._means[int(self.latest.warmup / size) : int(state["count"])]
+        in_units = means.sum() * size + (state["total"] if filled else 0.0)
+        deviations = in_units * state["unit"] + (state["first"] - origin) * filled
+        return float(origin + deviations / (means.size * size + filled))
 
     def until_next_check(self) -> int:
-        size, count, filled = (int(value) for value in self._state[:3])
-        return (max(count // CHECK_EVERY * CHECK_EVERY + CHECK_EVERY, FIRST_CHECK) - count) * size - filled
+        state = self._states[0]
+        count = int(state["count"])
+        next_count = max(count // CHECK_EVERY * CHECK_EVERY + CHECK_EVERY, FIRST_CHECK)
+        return (next_count - count) * int(state["span"]) - int(state["filled"])
 
 
-@kernel
 def limit_time(normals: Floats, threshold: float) -> float:
     """T for this statistic and schedule without the guards: n·threshold at the first check with g² below it."""
-    state, seen = np.zeros(8), np.zeros(8)
-    state[_SIZE] = 1
-    means, within, never = np.empty(BUCKETS), np.empty(BUCKETS), np.zeros((1, 3))
-    for start in range(0, normals.size, CHECK_EVERY):
-        _feed(normals[start : start + CHECK_EVERY], state, means, within, never, seen, np.zeros((1, 8)))
-        if seen[0] and seen[3] ** 2 < threshold:
-            return seen[0] * threshold
-    return np.nan
+    never_met, done = Guarded([Request(0.0, False, 1.0)]), 0
+    while done < normals.size:
+        count = never_met.until_next_check()
+        never_met.feed(normals[done : done + count])
+        done += count
+        if never_met.latest.standard_error**2 < threshold:
+            return never_met.latest.n * threshold
+    return math.nan

@@ -5,8 +5,10 @@ import numpy as np
 from halfwidth.errors import InputError
 from halfwidth.estimators.sts import bulge_room, extend_bulges
 from halfwidth.jit import Array, Floats, kernel
+from halfwidth.processes.base import Block
 
 _GROUP = 8
+_NOTHING = Block(np.empty(0))
 
 
 @kernel
@@ -42,43 +44,77 @@ def _extend_sums(y: Floats, sums: Floats, before: int, n: int) -> None:
 
 
 class Path:
-    """y[i] is the sum of the first i values less i times the first of them, which keeps a large offset out of y."""
+    """Takes a path's integrals over steps of length `spacing`. It keeps only what its watchers ask it to keep."""
 
-    def __init__(self, methods: set[str], max_bytes: float = np.inf) -> None:
-        self._has_sums, self._has_bulges = "area" in methods, "maximum" in methods
-        self._max_bytes = max_bytes
-        self.y, self.sums, self.bulges = np.zeros(1), np.zeros(1), np.zeros(1)
+    def __init__(self, spacing: float = 1.0, max_bytes: float = np.inf) -> None:
+        self.spacing, self._max_bytes = spacing, max_bytes
+        self._has_integral = self._has_sums = self._has_bulges = self._has_averages = False
+        self.y = np.zeros(1)
+        """y[i] is the sum of the first i integrals less i times the first, `offset`, which keeps y small."""
+        self.sums, self.bulges = np.zeros(1), np.zeros(1)
+        self.averages, self.regenerations = np.zeros(1), np.zeros(1, np.bool_)
         self.restart()
+
+    def keep_integral(self) -> None:
+        self._has_integral = True
+
+    def keep_sums(self) -> None:
+        """The running sum of y, for the area statistic."""
+        self._has_integral = self._has_sums = True
+
+    def keep_bulges(self) -> None:
+        """The search tree of the maximum statistic."""
+        self._has_integral = self._has_bulges = True
+
+    def keep_averages(self) -> None:
+        """The average over each step, and whether a cycle starts with it."""
+        self._has_integral = self._has_averages = True
 
     def restart(self) -> None:
         """Forget the path and keep the memory, whose first touch costs as much as simulating into it."""
         self.n, self.offset, self._partial = 0, 0.0, 0.0
+        self.newest = _NOTHING
 
-    @staticmethod
-    def bytes_per_step(methods: set[str]) -> int:
-        return 8 + 8 * ("area" in methods) + 2 * ("maximum" in methods)
-
-    def extend(self, values: Array) -> None:
-        before, self.n = self.n, self.n + values.size
+    def extend(self, block: Block) -> None:
+        before, self.n, self.newest = self.n, self.n + block.values.size, block
+        if not self._has_integral:
+            return
         if before == 0:
-            self.offset = float(values[0])
+            self.offset = float(block.values[0])
         if self.n >= self.y.size:
             self._grow(self.n + self.n // 16 + 4096)
-        self._partial = _extend(self.y, before, values, self.offset, self._partial)
+        self._partial = _extend(self.y, before, block.values, self.offset, self._partial)
         if self._has_sums:
             _extend_sums(self.y, self.sums, before, self.n)
         if self._has_bulges:
             extend_bulges(self.y, self.bulges, before, self.n)
+        if self._has_averages:
+            self.averages[before : self.n] = self.newest_averages()
+            self.regenerations[before : self.n] = False if block.regenerations is None else block.regenerations
 
     def _grow(self, size: int) -> None:
-        sizes = size, size if self._has_sums else 1, bulge_room(size) if self._has_bulges else 1
-        if 8 * sum(sizes) > self._max_bytes:
+        rooms: list[tuple[Array, int]] = [(self.y, size)]
+        if self._has_sums:
+            rooms.append((self.sums, size))
+        if self._has_bulges:
+            rooms.append((self.bulges, bulge_room(size)))
+        if self._has_averages:
+            rooms += [(self.averages, size), (self.regenerations, size)]
+        if sum(array.itemsize * room for array, room in rooms) > self._max_bytes:
             raise InputError(
                 f"a run passed {self.n:,} steps without stopping and needs more than {self._max_bytes / 1e9:g} GB; "
-                "raise epsilon, delta or limits.memory_gb"
+                "raise epsilon, delta or limits.memory_gb, or set a lower budget"
             )
-        for array, room in zip((self.y, self.sums, self.bulges), sizes, strict=True):
+        for array, room in rooms:
             array.resize(room, refcheck=False)  # in place: a large block is remapped, not copied
 
+    def release_newest(self) -> None:
+        """Once every watcher has seen the last block, it need not stay in memory."""
+        self.newest = _NOTHING
+
+    def newest_averages(self) -> Floats:
+        return np.asarray(self.newest.values, float) / self.spacing
+
     def mean(self, steps: int) -> float:
-        return self.offset + float(self.y[steps]) / steps
+        """The average over the time of the first steps."""
+        return (self.offset + float(self.y[steps]) / steps) / self.spacing

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, PrivateAttr, field_validator
 
 from halfwidth.settings import Count, Folded, Fraction, Positive, Settings
-from halfwidth.studies.cells import Cell
+from halfwidth.studies.cells import Cell, Row
 from halfwidth.studies.grid import Axis, Processes
 from halfwidth.studies.measures import Results
+from halfwidth.studies.pilot import Pilots
+from halfwidth.studies.stopping_cells import StoppingOptions
 
-Row = dict[str, Any]
 Paper = Literal["dong-glynn", "glynn-whitt", "glynn-iglehart", "glynn-lim", "haas-glynn"]
 
 
@@ -27,7 +28,6 @@ def _file_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_file_name)]
-Batches = Annotated[Count, Field(le=100_000)]
 Step = Annotated[float, Field(gt=0, le=0.01)]
 
 
@@ -46,6 +46,20 @@ class Study(Settings):
     )
     replications: Axis[Count] = Field((1000,), description="of each cell")
 
+    _pilots: Pilots = PrivateAttr()
+
+    def model_post_init(self, pilots: Pilots | None) -> None:
+        """The context of validation is the run's `Pilots`, whose catalog has its plugins."""
+        self._pilots = pilots or Pilots()
+
+    @property
+    def pilots(self) -> Pilots:
+        return self._pilots
+
+    def given(self, key: str) -> Any:
+        """An axis as the config sets it. If it does not, one None, which leaves each method its own default."""
+        return (key in self.model_fields_set and getattr(self, key)) or (None,)
+
     @field_validator("paper")
     @classmethod
     def _own_paper(cls, paper: str | None) -> str | None:
@@ -53,7 +67,7 @@ class Study(Settings):
             raise ValueError(f"a study of kind {cls.kind} does not replicate {paper}")
         return paper
 
-    def make_cells(self) -> Iterator[Cell]:
+    def make_cells(self) -> Iterator[Cell[Any]]:
         raise NotImplementedError
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
@@ -61,10 +75,22 @@ class Study(Settings):
         raise NotImplementedError
 
     @cached_property
-    def cells(self) -> list[Cell]:
-        return list(
-            {repr((cell.worker, cell.columns(), cell.replications)): cell for cell in self.make_cells()}.values()
-        )
+    def cells(self) -> list[Cell[Any]]:
+        """Without repeats, which come from settings that a method ignores."""
+        self.check_plugins()
+        distinct = {repr((cell.task.worker, cell.columns(), cell.replications)): cell for cell in self.make_cells()}
+        return list(distinct.values())
+
+    def check_plugins(self) -> None:
+        pass
+
+    def cells_to_read(self) -> list[Cell[Any]]:
+        """Those whose results the summary needs."""
+        return [*self.cells, *dict.fromkeys(cell.reference for cell in self.cells if cell.reference)]
+
+    def tabled_cells(self) -> list[Cell[Any]]:
+        """Those that have rows in the tables."""
+        return self.cells
 
     @property
     def tables(self) -> list[str]:
@@ -79,6 +105,10 @@ class ProcessStudy(Study):
     )
     min_replications: Count = Field(40, description="the fewest that `time_budget` may leave")
 
+    def check_plugins(self) -> None:
+        for variant in self.process:
+            self.pilots.check(variant.process)
+
     def affordable(self, replications: int, length: float) -> int:
         if self.time_budget is None or self.time_budget >= replications * length:
             return replications
@@ -86,5 +116,20 @@ class ProcessStudy(Study):
 
 
 class Calibrating(Settings):
-    calibration_step: Step = Field(1e-5, description="the step d of the calibration behind `critical: calibrated`")
+    calibration_step: Step | None = Field(
+        None,
+        description="the step d of the calibration behind `critical: calibrated`: 1e-5, or 1e-4 for an estimator",
+    )
     calibration_samples: Annotated[Count, Field(ge=100)] = Field(10_000, description="its number of Brownian paths")
+
+    def stopping_options(self, budget: int | None = None) -> StoppingOptions:
+        return StoppingOptions(self.calibration_samples, self.calibration_step, budget)
+
+
+Budget = Annotated[
+    Count | None,
+    Field(
+        description="the most values that a rule may take, after which the run counts as not stopped. By default a "
+        "built-in rule has no limit, and any other gets 100 times the run that a known σ needs, and at least 1e6"
+    ),
+]

@@ -6,16 +6,19 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from halfwidth.estimators.registry import student
-from halfwidth.estimators.sts import STATISTICS, degrees_of_freedom
-from halfwidth.settings import Folded, Fraction
-from halfwidth.stopping.calibration import StoppingLaw
-from halfwidth.studies.base import Batches, Row, Step, Study
-from halfwidth.studies.cells import Cell, calibration_cell
+from halfwidth.rules.registry import STANDARDIZED
+from halfwidth.settings import Batches, Folded, Fraction, KeyFault
+from halfwidth.stopping.law import StoppingLaw
+from halfwidth.student import student
+from halfwidth.studies.base import Step, Study
+from halfwidth.studies.cells import Cell, Row
 from halfwidth.studies.grid import Axis, product
 from halfwidth.studies.measures import Results, columns, wilson
+from halfwidth.studies.stopping_cells import calibration_cell
+from halfwidth.workers.calibration import CalibrationTask
 
-StatisticName = Annotated[Literal[STATISTICS], Folded]  # type: ignore[valid-type]
+_NAMES = tuple(STANDARDIZED)
+StatisticName = Annotated[Literal[_NAMES], Folded]  # type: ignore[valid-type]
 _EDGES = np.arange(51) / 25
 
 
@@ -43,21 +46,23 @@ class Calibration(Study):
     step: Axis[Step] = Field((1e-5,), description="d: Brownian motion is drawn every d, and g is checked every m·d")
     level: Axis[Fraction] = Field((0.95,), description="u is the quantile (1 + level)/2 of Z/√T")
 
-    def make_cells(self) -> Iterator[Cell]:
+    def make_cells(self) -> Iterator[Cell[CalibrationTask]]:
         for point in product(method=self.method, batches=self.batches, step=self.step, samples=self.replications):
-            yield calibration_cell(**point)
+            rule = STANDARDIZED[point["method"]](batches=point["batches"])
+            if rule.batches < (fewest := rule.estimator.fewest_batches):
+                raise KeyFault(f"{rule.type} needs at least {fewest} batches", "batches")
+            yield calibration_cell(rule, point["step"], point["samples"], self.pilots)
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         tables: dict[str, list[Row]] = {suffix: [] for suffix in self.suffixes}
         for cell in self.cells:
             law, labels = results.law(cell), cell.columns() | {"replications": cell.replications}
-            dof = degrees_of_freedom(labels["method"], labels["batches"])
             for level in self.level:
                 tables[""].append(
                     labels
                     | {"level": level, "probability": (1 + level) / 2}
                     | columns(u=law.critical(level), mean_time=law.mean(), median_time=law.quantile(0.5))
-                    | columns(cost=law.cost(level), student_coverage=law.coverage(student(level, dof)))
+                    | columns(cost=law.cost(level), student_coverage=law.coverage(student(level, cell.task.rule.dof)))
                 )
             tables["-histogram"] += [labels | row for row in _histogram(law)]
             tables["-tail"] += [

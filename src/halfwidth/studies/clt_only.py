@@ -4,19 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfwidth.studies.base import Batches, Row
-from halfwidth.studies.cells import Cell
+from halfwidth.estimators.batches import BatchMeans, Maximum
+from halfwidth.settings import Batches
+from halfwidth.studies.cells import Cell, Row
 from halfwidth.studies.fixed_length import LengthStudy, exact
 from halfwidth.studies.grid import Axis
 from halfwidth.studies.measures import Results, columns, uniformity
+from halfwidth.studies.methods import built_in
+from halfwidth.workers.fixed import FixedTask
 
 
-def _joint_row(results: Results, cell: Cell) -> Row:
+def _joint_row(results: Results, cell: Cell[FixedTask]) -> Row:
     """Tests of three laws that independent normal batch means would follow, and neighbours' rank correlations."""
     from scipy import special
 
-    head, m = results.head(cell), cell.labels["batches"]
-    statistic = (head["mean"] - exact(cell.variant)[0]) / np.sqrt(head["variance"] / cell.labels["length"])
+    head, m = results.head(cell), cell.task.estimator.batch_count()
+    statistic = (head["mean"] - exact(cell.process).mean) / np.sqrt(head["variance"] / cell.task.length)
     laws = {
         "student": special.stdtr(m - 1, statistic),
         "normal": special.ndtr(head["first_z"]),
@@ -39,13 +42,14 @@ class CltOnly(LengthStudy):
     suffixes = ("", "-joint")
     batches: Axis[Batches] = (10,)
 
-    def make_cells(self) -> Iterator[Cell]:
+    def make_cells(self) -> Iterator[Cell[FixedTask]]:
         for variant in self.process:
-            exact(variant)
-        return self.method_cells([(method, m) for method in ("batch-means", "maximum") for m in self.batches], True)
+            exact(variant.process)
+        means, peaks = ([built_in(declared, batches=m) for m in self.batches] for declared in (BatchMeans, Maximum))
+        return self.method_cells(means + peaks, joint=means)
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         return {
             "": [row for cell in self.cells for row in self.interval_rows(results, cell)],
-            "-joint": [_joint_row(results, cell) for cell in self.cells if cell.settings["joint"]],
+            "-joint": [_joint_row(results, cell) for cell in self.cells if cell.task.joint],
         }

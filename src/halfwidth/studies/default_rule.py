@@ -1,50 +1,75 @@
-"""The `default-rule` study: the library's default stopping rule beside three others, over a range of precisions."""
+"""The `default-rule` study: the library's default stopping rule beside others, over a range of precisions."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 
 from pydantic import Field
 
-from halfwidth.estimators.registry import student
 from halfwidth.settings import KeyFault, Positive
-from halfwidth.stopping.calibration import Measured
-from halfwidth.studies.base import Calibrating, ProcessStudy, Row
-from halfwidth.studies.cells import Cell, Rule, stopping_cell
-from halfwidth.studies.fixed_length import exact
+from halfwidth.stopping.law import Measured
+from halfwidth.stopping.watcher import Target
+from halfwidth.student import student
+from halfwidth.studies.base import Budget, Calibrating, ProcessStudy
+from halfwidth.studies.cells import Cell, Row
 from halfwidth.studies.grid import Axis, product
 from halfwidth.studies.measures import Results, columns
-from halfwidth.studies.stopping import stopping_row
+from halfwidth.studies.methods import Entry, Rules
+from halfwidth.studies.procedures import make_procedure
+from halfwidth.studies.reference import Referencing
+from halfwidth.studies.stopping import stopping_row, values_needed
+from halfwidth.studies.stopping_cells import Procedure, RuleColumns, stopping_cell
+from halfwidth.workers.stopping import StoppingTask
 
-_RULES = {
-    "default": Rule("default", None, 0.0).essentials(),
-    "calibrated batch means": Rule("batch-means", 10, 0.0),
-    "t rule": Rule("batch-means", 10, 0.0, critical="student"),
-    "√n batches": Rule("growing-batches", None, 0.0).essentials(),
-}
+_OURS = Entry("default", {})
+_USUAL_RIVALS = (
+    Entry("batch-means", {}, "calibrated batch means"),
+    Entry("batch-means", {"critical": "student"}, "t rule"),
+    Entry("growing-batches", {}, "√n batches"),
+)
 
 
-class DefaultRule(Calibrating, ProcessStudy):
-    """Coverage of four rules, and their mean run as a share of the default rule's allowance, 1.10·n* + 400κ."""
+class DefaultRule(Referencing, Calibrating, ProcessStudy):
+    """Coverage of the default rule and of others, and their mean run as a share of its allowance, 1.10·n* + 400κ."""
 
     kind = "default-rule"
     effective_size: Axis[Positive] = Field(
         (30.0, 300.0, 3000.0), description="n*/κ: ε is set so that a known σ would need this many correlation times"
     )
+    method: Rules | None = Field(
+        None,
+        description="the rules or estimators to run beside the default rule, as in `stopping` but all with Δ = 1. By "
+        "default, batch means with the calibrated and with Student's u, and `growing-batches`",
+    )
+    budget: Budget = None
 
-    def make_cells(self) -> Iterator[Cell]:
-        for p in product(variant=self.process, size=self.effective_size, level=self.level, n=self.replications):
-            variant = p["variant"]
-            if not (spread := variant.process.marginal_variance()):
-                raise KeyFault(f"this study needs the exact variance of '{variant.process.type}'", "process")
-            kappa = exact(variant)[1] / spread
-            epsilon = student(p["level"]) * math.sqrt(spread / p["size"])
-            replications = self.affordable(p["n"], p["size"] * kappa)
-            for name, rule in _RULES.items():
-                rule = rule._replace(epsilon=float(f"{epsilon:.9g}"), level=p["level"], delta=1.0)
-                cell = stopping_cell(variant, rule, replications, self.calibration_step, self.calibration_samples)
-                labels = {"rule": name, "effective_size": p["size"], "kappa": kappa}
-                yield dataclasses.replace(cell, labels=labels | cell.labels)
+    def make_cells(self) -> Iterator[Cell[StoppingTask]]:
+        yield from self.with_references(self._grid(), lambda cell: values_needed(cell, self.pilots), self.pilots)
+
+    def _procedures(self) -> list[Procedure]:
+        ours, *rivals = (
+            make_procedure(entry, {"delta": 1.0}, self.pilots) for entry in (_OURS, *(self.method or _USUAL_RIVALS))
+        )
+        return [ours, *(rival for rival in rivals if (rival.rule, rival.delta) != (ours.rule, ours.delta))]
+
+    def _grid(self) -> Iterator[Cell[StoppingTask]]:
+        procedures, options = self._procedures(), self.stopping_options(self.budget)
+        table = RuleColumns(procedures)
+        names = _names(procedures, table)
+        for point in product(variant=self.process, size=self.effective_size, level=self.level, n=self.replications):
+            variant, size, process = point["variant"], point["size"], point["variant"].process
+            spread, variance = process.marginal_variance(), process.variance_constant()
+            if not spread or not variance:
+                raise KeyFault(
+                    f"this study needs the exact variance and a positive exact σ² of '{process.type}'", "process"
+                )
+            if process.steady_mean() is None and not self.reference:
+                raise KeyFault(f"this study needs the exact mean of '{process.type}', or a `reference`", "process")
+            kappa, epsilon = float(variance / spread), student(point["level"]) * math.sqrt(spread / size)
+            target = Target(float(f"{epsilon:.9g}"), level=point["level"])
+            replications = self.affordable(point["n"], size * kappa)
+            for procedure, name in zip(procedures, names, strict=True):
+                labels = {"rule": name, "effective_size": size, "kappa": kappa} | table.labels(procedure, target)
+                yield stopping_cell(variant, procedure, target, replications, labels, options, self.pilots)
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         rows = [stopping_row(results, cell) for cell in self.cells]
@@ -52,3 +77,14 @@ class DefaultRule(Calibrating, ProcessStudy):
             allowance = row["kappa"] * (1.10 * row["effective_size"] + 400)
             row |= columns(allowance_used=Measured(row["mean_length"] / allowance, row["mean_length_hw"] / allowance))
         return {"": rows}
+
+
+def _names(procedures: list[Procedure], table: RuleColumns) -> list[str]:
+    """The chapter tells rules apart by name alone, so a namesake of an earlier one gets its other settings too."""
+    names: list[str] = []
+    for procedure in procedures:
+        name = table.methods.label(procedure.named)
+        if name in names:
+            name += f", u: {procedure.rule.critical_source() or 'none'}, Δ = {procedure.delta:g}"
+        names.append(name)
+    return names

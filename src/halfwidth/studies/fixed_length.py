@@ -1,60 +1,80 @@
 """The `fixed-length` study: coverage and width of intervals from runs of a given length."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
-from halfwidth.estimators.registry import METHODS, student
 from halfwidth.jit import Array
-from halfwidth.settings import Count, Folded, Fraction, KeyFault
-from halfwidth.studies.base import Batches, ProcessStudy, Row
-from halfwidth.studies.cells import Cell, fixed_cell
+from halfwidth.processes.base import Process
+from halfwidth.settings import Batches, Count, Fraction, KeyFault, Whole, count_or
+from halfwidth.student import students
+from halfwidth.studies.base import ProcessStudy
+from halfwidth.studies.cells import Cell, Row
+from halfwidth.studies.fixed_cells import estimator_columns, fixed_cell, fixed_labels
 from halfwidth.studies.grid import Axis, Variant, product
-from halfwidth.studies.measures import Results, Rows, columns, quantile
+from halfwidth.studies.measures import Results, columns, quantile
+from halfwidth.studies.methods import Estimators, Named
+from halfwidth.studies.reference import Referencing, truth
+from halfwidth.workers.fixed import FixedTask, Warmup
+from halfwidth.workers.task import Rows
 
-_NAMES = tuple(METHODS)
-MethodName = Annotated[Literal[_NAMES], Folded]  # type: ignore[valid-type]
+_Dropped = Annotated[int, Field(ge=0, le=10**13), Whole]
+_Warmup = Annotated[
+    Warmup,
+    PlainValidator(
+        count_or({"none": 0, "auto": "auto"}, _Dropped), json_schema_input_type=Literal["none", "auto"] | _Dropped
+    ),
+]
 
 
-def exact(variant: Variant | None) -> tuple[float, float]:
+class Exact(NamedTuple):
+    mean: float
+    variance_constant: float
+
+
+def exact(process: Process) -> Exact:
     """α and σ², for studies that compare with both."""
-    assert variant
-    mean, variance = variant.process.steady_mean(), variant.process.variance_constant()
+    mean, variance = process.steady_mean(), process.variance_constant()
     if mean is None or not variance:
         raise KeyFault(
-            f"this study needs an exact mean and a positive exact σ², which '{variant.process.type}' lacks", "process"
+            f"this study needs an exact mean and a positive exact σ², which '{process.type}' lacks", "process"
         )
-    return mean, variance
+    return Exact(mean, variance)
 
 
-def interval_row(results: Results, cell: Cell, level: float) -> Row:
+def interval_row(results: Results, cell: Cell[FixedTask], level: float) -> Row:
     """`scaled_width` is the median half-width times √n; `not_positive` counts estimates of σ² at or below zero."""
-    assert cell.variant
-    alpha, head = cell.variant.process.steady_mean(), results.head(cell)
-    u = student(level, float(head["dof"][0]))
+    length = cell.task.length
 
     def scaled_width(rows: Rows) -> Array:
-        return u * np.sqrt(np.maximum(rows["variance"], 0))
+        """n is the whole run, so that a warm-up shows as the loss of precision that it is."""
+        variance = np.maximum(rows["variance"], 0) * (length / (length - rows["dropped"]))
+        return students(level, rows["dof"]) * np.sqrt(variance)
+
+    width = quantile(scaled_width(results.head(cell)))
+    true = truth(results, cell, lambda mean: width.value / length**0.5)
 
     def covers(rows: Rows) -> Array:
-        return np.abs(rows["mean"] - (alpha or 0.0)) * math.sqrt(cell.labels["length"]) <= scaled_width(rows)
+        return np.abs(rows["mean"] - (true.mean or 0.0)) * np.sqrt(length) <= scaled_width(rows)
 
-    return {
+    row = {
         **cell.columns(),
         "level": level,
         "replications": cell.replications,
-        **results.proportion("coverage", cell, None if alpha is None else covers),
-        **columns(scaled_width=quantile(scaled_width(head))),
+        **results.proportion("coverage", cell, None if true.mean is None else covers),
+        **columns(scaled_width=width),
         **columns(variance_estimate=results.mean(cell, lambda rows: rows["variance"])),
         **columns(estimate=results.mean(cell, lambda rows: rows["mean"])),
         "not_positive": results.count(cell, lambda rows: rows["variance"] <= 0),
-        "dof": head["dof"][0],
-        "steady_mean": alpha,
-        "variance_constant": cell.variant.process.variance_constant(),
+        "dof": np.median(results.head(cell)["dof"]),
+        "steady_mean": cell.process.steady_mean(),
+        "variance_constant": cell.process.variance_constant(),
     }
+    if "warmup" in cell.labels:
+        row |= columns(mean_warmup=results.mean(cell, lambda rows: rows["dropped"]))
+    return row | true.columns
 
 
 def squared_error(variance: float) -> Callable[[Rows], Array]:
@@ -65,35 +85,53 @@ def squared_error(variance: float) -> Callable[[Rows], Array]:
 class LengthStudy(ProcessStudy):
     length: Axis[Count] = Field(description="values in a run: observations, units of time, or a GSMP's transitions")
 
-    def method_cells(self, methods: Iterable[tuple[str, Any]], joint: bool = False) -> Iterator[Cell]:
-        """A cell for each process, length and (method, setting)."""
-        for point in product(variant=self.process, choice=list(methods), length=self.length, n=self.replications):
-            (method, setting), replications = point["choice"], self.affordable(point["n"], point["length"])
-            yield fixed_cell(
-                point["variant"], method, setting, point["length"], replications, joint and method == "batch-means"
-            )
+    def method_cells(
+        self,
+        methods: Sequence[Named],
+        variants: Sequence[Variant] = (),
+        warmups: Sequence[Warmup | None] = (None,),
+        joint: Sequence[Named] = (),
+    ) -> Iterator[Cell[FixedTask]]:
+        """A cell for each process, method, length and warm-up. `variants` replaces the study's own processes."""
+        table = estimator_columns(methods)
+        axes = {"variant": variants or self.process, "named": methods, "length": self.length, "warmup": warmups}
+        for point in product(**axes, wanted=self.replications):
+            named, length, warmup = point["named"], point["length"], point["warmup"]
+            task = FixedTask(named.method, length, warmup or 0, named in joint)
+            settings = {"length": length} if warmup is None else {"length": length, "warmup": warmup or "none"}
+            labels, replications = fixed_labels(named, table, **settings), self.affordable(point["wanted"], length)
+            yield fixed_cell(point["variant"], task, replications, labels, self.pilots)
 
-    def interval_rows(self, results: Results, cell: Cell) -> list[Row]:
+    def interval_rows(self, results: Results, cell: Cell[FixedTask]) -> list[Row]:
         return [interval_row(results, cell, level) for level in self.level]
 
 
-class FixedLength(LengthStudy):
-    """Applies fixed-length methods, and reports coverage, width and the estimate of σ²."""
+class FixedLength(Referencing, LengthStudy):
+    """Applies estimators to runs of a given length, and reports coverage, width and the estimate of σ²."""
 
     kind = "fixed-length"
-    method: Axis[MethodName] = ("batch-means",)
-    batches: Axis[Batches] = Field((10,), description="for the methods with a fixed number of batches")
+    method: Estimators = ("batch-means",)  # type: ignore[assignment]
+    batches: Axis[Batches] = Field((10,), description="for the estimators with a fixed number of batches")
     power: Axis[Fraction] | None = Field(
         None,
         description="n^power is the number of variable batches (0.5), of lags (0.45), or of steps in s1 to s5 (0.5)",
     )
+    warmup: Axis[_Warmup] = Field(
+        (0,), description="the values to drop from the start of `length`, as in `halfwidth.interval`"
+    )
 
-    def make_cells(self) -> Iterator[Cell]:
-        return self.method_cells(
-            (name, setting)
-            for name in self.method
-            for setting in getattr(self, METHODS[name].setting or "", None) or [METHODS[name].default]
-        )
+    def _estimators(self) -> list[Named]:
+        found: dict[tuple[str, str], Named] = {}
+        for point in product(entry=self.method, batches=self.given("batches"), power=self.given("power")):
+            entry = point["entry"]
+            declared = self.pilots.catalog.estimators[entry.name]
+            estimator = entry.build(declared, entry.parameters(declared, point))
+            found.setdefault((entry.name, repr(estimator)), Named(estimator, entry.label))
+        return list(found.values())
+
+    def make_cells(self) -> Iterator[Cell[FixedTask]]:
+        cells = self.method_cells(self._estimators(), warmups=self.given("warmup"))
+        yield from self.with_references(cells, lambda cell: cell.task.length, self.pilots)
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         return {"": [row for cell in self.cells for row in self.interval_rows(results, cell)]}

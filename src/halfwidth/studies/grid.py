@@ -11,20 +11,21 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Val
 from halfwidth.errors import suggestion
 from halfwidth.processes.base import Process
 from halfwidth.processes.registry import PROCESSES
-from halfwidth.settings import KeyFault, first_fault, fold
+from halfwidth.settings import KeyFault, Settings, first_fault, fold
 
 MAX_CELLS = 100_000
+_MOST_VALUES = 10**18  # far more than any limit allows, and still a 64-bit integer
 _Item = TypeVar("_Item")
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 Axis = Annotated[
     tuple[_Item, ...],
     Field(min_length=1),
-    BeforeValidator(_listed),
+    BeforeValidator(listed),
     AfterValidator(lambda values: tuple(dict.fromkeys(values))),
 ]
 
@@ -35,20 +36,34 @@ def product(**axes: Any) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
 
 
+def round_up(count: float) -> int:
+    """To one digit, so that a length derived from σ is easy to state and does not follow its last digits."""
+    if not count < _MOST_VALUES:
+        return _MOST_VALUES
+    unit = 10 ** math.floor(math.log10(count))
+    return int(math.ceil(count / unit - 1e-9) * unit)
+
+
 class Variant(NamedTuple):
     """One point of a process grid."""
 
     process: Process
     label: str | None = None
 
+    @property
+    def identity(self) -> str:
+        """The same for two variants just when their paths are."""
+        return f"{self.process.type} {self.process!r}"
+
     def columns(self) -> dict[str, Any]:
-        return {"process": self.process.type, "label": self.label, **dict(_flat(self.process.model_dump()))}
+        return {"process": self.process.type, "label": self.label, **dict(flat(self.process.model_dump()))}
 
 
-def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Parameters as a table's columns."""
     for key, value in settings.items():
         if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
+            yield from flat(value, f"{prefix}{key}.")
         elif value is not None:
             yield prefix + key, str(value) if isinstance(value, tuple | list) else value
 
@@ -75,15 +90,20 @@ def _points(settings: dict[str, Any], depths: dict[str, int]) -> Iterator[dict[s
     return product(**axes)
 
 
-def _variants(entry: Any, known: dict[str, type[Process]]) -> Iterator[Variant]:
+def parameter_points(settings: dict[str, Any], model: type[Settings]) -> Iterator[dict[str, Any]]:
+    """Every combination of the values given for a process's or a method's parameters."""
+    return _points(settings, {key: _depth(field.annotation) for key, field in model.model_fields.items()})
+
+
+def variants(entry: Any, known: dict[str, type[Process]]) -> Iterator[Variant]:
     settings = dict(entry) if isinstance(entry, dict) else {"type": entry}
     if "type" not in settings:
         raise KeyFault(f"this key is required; choose from {', '.join(known)}", "type")
     label = settings.pop("label", None)
-    for name in _listed(settings.pop("type")):
+    for name in listed(settings.pop("type")):
         if (model := known.get(fold(str(name)))) is None:
             raise KeyFault(f"{name!r:.60} is not a process; {suggestion(str(name), known)}", "type")
-        for point in _points(settings, {key: _depth(field.annotation) for key, field in model.model_fields.items()}):
+        for point in parameter_points(settings, model):
             try:
                 yield Variant(model(**point), label and str(label))
             except ValidationError as error:
@@ -92,10 +112,10 @@ def _variants(entry: Any, known: dict[str, type[Process]]) -> Iterator[Variant]:
 
 def _processes(value: Any, info: ValidationInfo) -> tuple[Variant, ...]:
     found: dict[str, Variant] = {}
-    for index, entry in enumerate(_listed(value)):
+    for index, entry in enumerate(listed(value)):
         try:
-            for variant in _variants(entry, info.context or PROCESSES):
-                found.setdefault(repr(variant.process), variant)
+            for variant in variants(entry, info.context.catalog.processes if info.context else PROCESSES):
+                found.setdefault(variant.identity, variant)
         except KeyFault as fault:
             raise KeyFault(str(fault), index, *fault.keys) from None
     if not found:

@@ -4,21 +4,26 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
-from halfwidth.estimators.registry import METHODS
-from halfwidth.processes.gsmp.conditions import CANCELLATION, CONSISTENT
+from halfwidth.estimators.batches import OverlappingBatchMeans, VariableBatchMeans
+from halfwidth.estimators.registry import ESTIMATORS
+from halfwidth.estimators.spectral import Bartlett, Hanning, Parzen
+from halfwidth.processes.gsmp.conditions import CANCELLATION
 from halfwidth.processes.gsmp.model import Gsmp
-from halfwidth.settings import Fraction, KeyFault
-from halfwidth.studies.base import Batches, Row
-from halfwidth.studies.cells import Cell, fixed_cell
+from halfwidth.settings import Batches, Fraction, KeyFault
+from halfwidth.studies.cells import Cell, Row
+from halfwidth.studies.fixed_cells import fixed_cell
 from halfwidth.studies.fixed_length import LengthStudy, squared_error
 from halfwidth.studies.grid import Axis, Variant
 from halfwidth.studies.measures import Results, columns, root
+from halfwidth.studies.methods import built_in
+from halfwidth.studies.reference import Referencing
+from halfwidth.workers.fixed import FixedTask
 
-_REFERENCE_BATCHES = 50
+# σ² has no closed form here, so errors are measured against a few long batches, which have little bias.
+_YARDSTICK = OverlappingBatchMeans(batches=50)
 
 
-def _model(variant: Variant | None) -> Gsmp:
-    assert variant
+def _model(variant: Variant) -> Gsmp:
     if not isinstance(variant.process, Gsmp):
         raise KeyFault(f"'{variant.process.type}' is not a GSMP model; try kind: fixed-length", "process")
     return variant.process
@@ -30,7 +35,7 @@ def _conditions_row(variant: Variant) -> Row:
     return variant.columns() | held | {"covered_methods": ", ".join(found.methods), "reasons": "; ".join(found.reasons)}
 
 
-class GsmpStudy(LengthStudy):
+class GsmpStudy(Referencing, LengthStudy):
     """Each model's conditions, and the coverage and error of the cancellation and the consistent methods."""
 
     kind = "gsmp"
@@ -39,26 +44,33 @@ class GsmpStudy(LengthStudy):
     batches: Axis[Batches] = Field((10,), description="for the cancellation methods")
     power: Axis[Fraction] = Field((1 / 2, 2 / 3), description="n^power variable batches")
 
-    def make_cells(self) -> Iterator[Cell]:
-        methods: list[tuple[str, float | None]] = [(method, m) for method in CANCELLATION for m in self.batches]
-        methods += [("variable-batch-means", power) for power in self.power]
-        methods += [(window, METHODS[window].default) for window in CONSISTENT[1:]]
+    def make_cells(self) -> Iterator[Cell[FixedTask]]:
+        """First the yardstick's cell for each model, and then those of the table."""
         longest = max(self.length)
+        replications, labels = (
+            self.affordable(max(self.replications), longest),
+            {"method": _YARDSTICK.type, "length": longest},
+        )
         for variant in self.process:
             _model(variant).conditions()
-            # σ² has no closed form here, so errors are measured against a few long batches, which have little bias.
-            replications = self.affordable(max(self.replications), longest)
-            yield fixed_cell(variant, "overlapping-batch-means", _REFERENCE_BATCHES, longest, replications)
-        yield from self.method_cells(methods)
+            yield fixed_cell(variant, FixedTask(_YARDSTICK, longest), replications, labels, self.pilots)
+        methods = [built_in(ESTIMATORS[name], batches=m) for name in CANCELLATION for m in self.batches]
+        methods += [built_in(VariableBatchMeans, power=power) for power in self.power]
+        methods += [built_in(window) for window in (Bartlett, Hanning, Parzen)]
+        yield from self.with_references(self.method_cells(methods), lambda cell: cell.task.length, self.pilots)
+
+    def tabled_cells(self) -> list[Cell[FixedTask]]:
+        return self.cells[len(self.process) :]
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
-        count, rows = len(self.process), []
-        references = {id(c.variant): results.mean(c, lambda rows: rows["variance"]) for c in self.cells[:count]}
-        covered = {id(variant): _model(variant).conditions().methods for variant in self.process}
-        for cell in self.cells[count:]:
-            reference = references[id(cell.variant)]
-            error = root(results.mean(cell, squared_error(reference.value))) if reference.value else None
-            extra = columns(reference=reference, error=error)
-            extra["covered"] = cell.labels["method"] in covered[id(cell.variant)]
-            rows += [row | extra for row in self.interval_rows(results, cell)]
+        rows = []
+        for variant, yardstick in zip(self.process, self.cells, strict=False):
+            reference, covered = (
+                results.mean(yardstick, lambda rows: rows["variance"]),
+                _model(variant).conditions().methods,
+            )
+            for cell in (cell for cell in self.tabled_cells() if cell.variant is variant):
+                error = root(results.mean(cell, squared_error(reference.value))) if reference.value else None
+                extra = columns(reference=reference, error=error) | {"covered": cell.task.estimator.type in covered}
+                rows += [row | extra for row in self.interval_rows(results, cell)]
         return {"": rows, "-conditions": [_conditions_row(variant) for variant in self.process]}

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.estimators.registry import student
 from halfwidth.jit import Array, Floats
-from halfwidth.stopping.calibration import Measured, StoppingLaw
+from halfwidth.stopping.law import Measured, StoppingLaw
+from halfwidth.student import student
 from halfwidth.studies.cells import Cell
+from halfwidth.workers.calibration import CalibrationTask
+from halfwidth.workers.task import Rows, Task
 
-Rows = dict[str, Array]
 BLOCK = 100_000
 """Replications are always summed in blocks of this many, so the sums do not depend on how they were sharded."""
 
@@ -53,20 +54,20 @@ def uniformity(probabilities: Floats) -> dict[str, float]:
 class Results:
     """`blocks` yields a cell's replications in order, BLOCK at a time."""
 
-    def __init__(self, blocks: Callable[[Cell], Iterator[Rows]]) -> None:
+    def __init__(self, blocks: Callable[[Cell[Task]], Iterator[Rows]]) -> None:
         self._blocks = blocks
-        self._last: tuple[Cell, Rows] | None = None
+        self._last: tuple[Cell[Task], Rows] | None = None
 
-    def head(self, cell: Cell) -> Rows:
+    def head(self, cell: Cell[Task]) -> Rows:
         """The first BLOCK replications, for medians and tests of fit."""
         if self._last is None or self._last[0] is not cell:
             self._last = cell, next(self._blocks(cell))
         return self._last[1]
 
-    def _each(self, cell: Cell) -> Iterator[Rows]:
+    def _each(self, cell: Cell[Task]) -> Iterator[Rows]:
         return iter([self.head(cell)]) if cell.replications <= BLOCK else self._blocks(cell)
 
-    def mean(self, cell: Cell, quantity: Callable[[Rows], Array]) -> Measured:
+    def mean(self, cell: Cell[Task], quantity: Callable[[Rows], Array]) -> Measured:
         n, mean, squares = 0, 0.0, 0.0
         for values in map(quantity, self._each(cell)):
             shift, share = float(np.mean(values)) - mean, values.size / (n + values.size)
@@ -74,10 +75,10 @@ class Results:
             n, mean = n + values.size, mean + shift * share
         return Measured(mean, student(0.95, n - 1) * math.sqrt(squares / (n - 1) / n) if n > 1 else math.inf)
 
-    def count(self, cell: Cell, event: Callable[[Rows], Array]) -> int:
+    def count(self, cell: Cell[Task], event: Callable[[Rows], Array]) -> int:
         return sum(int(np.count_nonzero(event(rows))) for rows in self._each(cell))
 
-    def proportion(self, name: str, cell: Cell, event: Callable[[Rows], Array] | None) -> dict[str, Any]:
+    def proportion(self, name: str, cell: Cell[Task], event: Callable[[Rows], Array] | None) -> dict[str, Any]:
         """The share, half the width of its Wilson interval, and that interval's ends; blank without an event."""
         names = [name, f"{name}_hw", f"{name}_low", f"{name}_high"]
         if event is None:
@@ -86,8 +87,8 @@ class Results:
         low, high = wilson(successes, cell.replications)
         return dict(zip(names, (successes / cell.replications, (high - low) / 2, low, high), strict=True))
 
-    def law(self, cell: Cell) -> StoppingLaw:
-        return law_of(self._each(cell), cell.settings["step"])
+    def law(self, cell: Cell[CalibrationTask]) -> StoppingLaw:
+        return law_of(self._each(cell), cell.task.step)
 
 
 def law_of(blocks: Iterator[Rows], step: float) -> StoppingLaw:

@@ -1,88 +1,135 @@
 """The `stopping` study: coverage and run length of sequential rules."""
 
-import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
-from halfwidth.errors import suggestion
-from halfwidth.settings import Folded, Positive, fold
-from halfwidth.stopping.calibration import Measured
-from halfwidth.studies.base import Batches, Calibrating, ProcessStudy, Row
-from halfwidth.studies.cells import RULES, Cell, Rule, stopping_cell, typical_length
+from halfwidth.jit import Array
+from halfwidth.rules.geometric import DEFAULT_GROWTH, Growth
+from halfwidth.rules.standardized import StepReading
+from halfwidth.settings import Batches, Count, Folded, Fraction, Positive
+from halfwidth.stopping.bounds import DEFAULT_BETA, Beta
+from halfwidth.stopping.law import Measured
+from halfwidth.stopping.rule import Critical
+from halfwidth.stopping.watcher import Target
+from halfwidth.studies.base import Budget, Calibrating, ProcessStudy
+from halfwidth.studies.cells import Cell, Row
 from halfwidth.studies.grid import Axis, product
-from halfwidth.studies.measures import Results, Rows, columns
-
-_CRITICAL = ("calibrated", "student", "published")
-
-
-def _critical(value: Any) -> str | float:
-    if fold(value) in _CRITICAL:
-        return str(fold(value))
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        raise ValueError(f"{value!r:.60} is not a number or a choice; {suggestion(str(value), _CRITICAL)}") from None
-    if not 0 < number < math.inf:
-        raise ValueError(f"should be greater than 0, not {value!r}")
-    return number
+from halfwidth.studies.measures import Results, columns
+from halfwidth.studies.methods import Rules
+from halfwidth.studies.pilot import Pilots
+from halfwidth.studies.procedures import Schedule, make_procedure
+from halfwidth.studies.reference import Referencing, truth
+from halfwidth.studies.stopping_cells import Procedure, RuleColumns, known_sigma_length, stopping_cell, typical_length
+from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.task import Rows
 
 
-RuleName = Annotated[Literal[RULES], Folded]  # type: ignore[valid-type]
-Critical = Annotated[str | float, PlainValidator(_critical, json_schema_input_type=Literal[_CRITICAL] | Positive)]
+def _cost(cell: Cell[StoppingTask], length: Measured) -> Measured | None:
+    """ε²·E[τ]/σ², which a known σ would bring down to z²."""
+    target, mean, variance = cell.task.target, cell.process.steady_mean(), cell.process.variance_constant()
+    if not variance or (target.relative and mean is None):
+        return None
+    return Measured(*(part * target.tolerance(mean) ** 2 / variance for part in length))
 
 
-def stopping_row(results: Results, cell: Cell) -> Row:
-    """`cost` is ε²·E[τ]/σ², which a known σ would bring down to z²."""
-    assert cell.variant
-    process, rule = cell.variant.process, Rule(*(cell.labels[field] for field in Rule._fields))
-    alpha, variance, first = process.steady_mean(), process.variance_constant(), results.head(cell)
+def stopping_row(results: Results, cell: Cell[StoppingTask]) -> Row:
+    """A run that did not stop gave no interval, so it counts as not covering."""
+    target = cell.task.target
+    true = truth(results, cell, target.tolerance)
 
-    def covers(rows: Rows) -> Any:
-        return np.abs(rows["mean"] - (alpha or 0.0)) <= rule.tolerance(rows["mean"])
+    def covers(rows: Rows) -> Array:
+        return rows["stopped"] & (np.abs(rows["mean"] - (true.mean or 0.0)) <= target.tolerance(rows["mean"]))
 
-    length = results.mean(cell, lambda rows: rows["length"])
-    known = variance and (alpha is not None or rule.precision == "absolute")
-    cost = Measured(*(part * rule.tolerance(alpha) ** 2 / variance for part in length)) if variance and known else None
+    head, length = results.head(cell), results.mean(cell, lambda rows: rows["length"])
+    used = head["u"][~np.isnan(head["u"])]
     return {
         **cell.columns(),
-        "u": first["u"][0],
+        "u": np.median(used) if used.size else None,
         "replications": cell.replications,
-        **results.proportion("coverage", cell, None if alpha is None else covers),
-        **columns(mean_length=length, cost=cost, estimate=results.mean(cell, lambda rows: rows["mean"])),
-        "u_hw": first["u_hw"][0],
-        "steady_mean": alpha,
-        "variance_constant": variance,
+        **results.proportion("coverage", cell, None if true.mean is None else covers),
+        **columns(mean_length=length, cost=_cost(cell, length), estimate=results.mean(cell, lambda rows: rows["mean"])),
+        "u_hw": head["u_hw"][0] if used.size else None,
+        "steady_mean": cell.process.steady_mean(),
+        "variance_constant": cell.process.variance_constant(),
+        "not_stopped": results.count(cell, lambda rows: ~rows["stopped"]),
+        "budget_values": cell.task.budget,
+        **true.columns,
     }
 
 
-class Stopping(Calibrating, ProcessStudy):
-    """Runs each process until a rule stops it, and reports coverage and run length."""
+def values_needed(cell: Cell[StoppingTask], pilots: Pilots) -> float:
+    """n*, in the process's own values."""
+    return known_sigma_length(cell.process, cell.task.target, pilots) * pilots.values_per_time(cell.process)
+
+
+class Stopping(Referencing, Calibrating, ProcessStudy):
+    """Runs each process until a rule stops it, and reports coverage and run length.
+
+    A method ignores the keys that it has no use for. Any key from `batches` on but `precision` and `budget` may also
+    stand in one method's own entry, as in `{type: area, batches: 20, delta: 5}`.
+    """
 
     kind = "stopping"
     from_paper = "dong-glynn"
     epsilon: Axis[Positive] = Field(description="the half-width to reach")
-    method: Axis[RuleName] = Field(
-        ("batch-means",), description="the last three ignore `batches`, `critical` and `step`"
-    )
+    method: Rules = ("batch-means",)  # type: ignore[assignment]
     batches: Axis[Batches] = Field((10,), description="m: at least 4 for batch-means, 3 for area, 2 for maximum")
+    power: Axis[Fraction] | None = Field(None, description="for the estimators that have one")
     precision: Axis[Annotated[Literal["absolute", "relative"], Folded]] = ("absolute",)
     critical: Axis[Critical] = Field(("calibrated",), description="where u comes from, or u itself")
-    delta: Axis[Positive] = Field((10.0,), description="the step Δ between checks")
-    beta: Axis[Annotated[float, Field(ge=0.5, le=100)]] = Field((0.725,), description="no stop before ε^(-1/β)")
-    step: Axis[Annotated[Literal["per-batch", "per-run"], Folded]] = Field(
+    delta: Axis[Positive] | None = Field(
+        None,
+        description="Δ: a rule's values are averages over this much time. It is 10 for `batch-means`, `area`, "
+        "`maximum`, `growing-batches` and `regenerative`, and 1 for all others",
+    )
+    beta: Axis[Beta] = Field((DEFAULT_BETA,), description="those five make no stop before ε^(-1/β)")
+    step: Axis[StepReading] = Field(
         ("per-batch",), description="what grows by Δ between checks: each batch, or the whole run"
     )
+    schedule: Axis[Schedule] = Field(
+        ("own",), description="for a name that is both a rule and an estimator, `geometric` takes the estimator"
+    )
+    check_growth: Axis[Growth] = Field(
+        (DEFAULT_GROWTH,), description="an estimator is checked whenever the run has grown by this factor"
+    )
+    first_check: Axis[Count] | None = Field(
+        None, description="by default from 100 values on, once the estimator has 20 degrees of freedom or all it gets"
+    )
+    budget: Budget = None
 
-    def make_cells(self) -> Iterator[Cell]:
-        axes = {field: getattr(self, field) for field in Rule._fields}
-        for point in product(variant=self.process, **axes, replications=self.replications):
-            variant, wanted = point.pop("variant"), point.pop("replications")
-            rule = Rule(**point).essentials()
-            replications = self.affordable(wanted, typical_length(variant, rule))
-            yield stopping_cell(variant, rule, replications, self.calibration_step, self.calibration_samples)
+    def make_cells(self) -> Iterator[Cell[StoppingTask]]:
+        yield from self.with_references(self._grid(), lambda cell: values_needed(cell, self.pilots), self.pilots)
+
+    def _grid(self) -> Iterator[Cell[StoppingTask]]:
+        before = {"batches": self.given("batches"), "power": self.given("power")}
+        after = {key: self.given(key) for key in ("delta", "beta", "step", "schedule", "check_growth", "first_check")}
+        # The order of the axes is that of the table's rows.
+        points = list(
+            product(
+                variant=self.process,
+                entry=self.method,
+                **before,
+                epsilon=self.epsilon,
+                precision=self.precision,
+                critical=self.given("critical"),
+                level=self.level,
+                **after,
+                wanted=self.replications,
+            )
+        )
+        procedures: list[Procedure] = [make_procedure(point["entry"], point, self.pilots) for point in points]
+        table, options = RuleColumns(procedures), self.stopping_options(self.budget)
+        for point, procedure in zip(points, procedures, strict=True):
+            variant, target = (
+                point["variant"],
+                Target(point["epsilon"], point["precision"] == "relative", point["level"]),
+            )
+            replications = self.affordable(point["wanted"], typical_length(variant.process, target, self.pilots))
+            labels = table.labels(procedure, target)
+            yield stopping_cell(variant, procedure, target, replications, labels, options, self.pilots)
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         return {"": [stopping_row(results, cell) for cell in self.cells]}

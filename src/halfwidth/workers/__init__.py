@@ -1,1 +1,1 @@
-"""What one replication computes. Private; stored results are keyed on this code and its imports."""
+"""What one replication computes. Private."""

@@ -1,27 +1,47 @@
-"""Fixed-length methods on the beginnings of one path."""
+"""Estimators on the beginnings of one path."""
 
 import math
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 
-from halfwidth.estimators.regenerative import rate_constant
-from halfwidth.estimators.registry import METHODS
+from halfwidth.blame import Blaming
+from halfwidth.catalog import WARM_UP, Catalog, Versions
+from halfwidth.estimators import transient
+from halfwidth.estimators.base import Estimator, in_data_unit
 from halfwidth.estimators.series import Series, ratio_series
-from halfwidth.jit import Array
 from halfwidth.processes.base import Block, Process
 from halfwidth.processes.paths import blocks, take
+from halfwidth.workers.task import Batch, Json, Rows, Task
 
-_COLUMNS = ("mean", "variance", "dof", "beta", "first_z", "sum_z2", "lag_product", "lag_size_product")
+JOINT = "the joint statistics of batch means"
+_JOINT_REVISION = 1
+OPTIONAL_COLUMNS = ("beta", "first_z", "sum_z2", "lag_product", "lag_size_product")
+_COLUMNS = ("mean", "variance", "dof", *OPTIONAL_COLUMNS, "dropped")
+Warmup = int | Literal["auto"]
 
 
-def _series(path: Block, length: int) -> Series:
+def series_of(path: Block, start: int, stop: int) -> Series:
+    """What an estimator is given. Values that hold for unequal times are linearised by the delta method."""
     if path.durations is not None:
-        return ratio_series(path.values[:length], path.durations[:length])
-    return Series(path.values[:length], None if path.regenerations is None else path.regenerations[:length])
+        series = ratio_series(path.values[start:stop], path.durations[start:stop])
+    else:
+        series = Series(path.values[start:stop])
+    if path.regenerations is not None:
+        series.regenerations = path.regenerations[start:stop]
+    return series
 
 
-def _joint(series: Series, m: int, process: Process) -> tuple[float, float, float, float]:
+def _after_warmup(path: Block, length: int, warmup: Warmup) -> Series:
+    if warmup == "auto":
+        return series_of(path, transient.warmup(series_of(path, 0, length).copy_of_values()), length)
+    return series_of(path, warmup, length)
+
+
+def _joint(series: Series, m: int, process: Process) -> dict[str, float]:
     """Statistics of the standardised batch means. Products are of ranks, since the means may have no variance."""
     from scipy.special import ndtr
 
@@ -30,25 +50,69 @@ def _joint(series: Series, m: int, process: Process) -> tuple[float, float, floa
     z = (means - (process.steady_mean() or 0.0)) * math.sqrt(k / (process.variance_constant() or math.nan))
     ranks = ndtr(z) - 0.5
     sizes = np.abs(ranks) - 0.25
-    return z[0], np.sum(z * z), 12 * np.mean(ranks[1:] * ranks[:-1]), 48 * np.mean(sizes[1:] * sizes[:-1])
+    # A uniform rank has the variance 1/12, and its distance from the middle 1/48.
+    return {
+        "first_z": z[0],
+        "sum_z2": np.sum(z * z),
+        "lag_product": 12 * np.mean(ranks[1:] * ranks[:-1]),
+        "lag_size_product": 48 * np.mean(sizes[1:] * sizes[:-1]),
+    }
 
 
-def simulate(
-    process: Process, cells: list[dict[str, Any]], seed: int, replications: range, max_bytes: float
-) -> list[dict[str, Array]]:
-    lengths = sorted({cell["length"] for cell in cells})
-    out = np.full((len(cells), len(replications), len(_COLUMNS)), np.nan)
-    for index, replication in enumerate(replications):
-        path = take(blocks(process, seed, replication), lengths[-1])
-        for length in lengths:
-            series = _series(path, length)
-            for cell, row in zip(cells, out[:, index], strict=True):
-                if cell["length"] != length:
-                    continue
-                estimate = METHODS[cell["method"]](series, cell["setting"])
-                row[:3] = series.mean, estimate.variance * series.unit**2, estimate.dof
-                if cell["method"] == "regenerative":
-                    row[3] = rate_constant(series) * series.unit**2
-                if cell["joint"]:
-                    row[4:] = _joint(series, cell["setting"], process)
-    return [dict(zip(_COLUMNS, rows.T, strict=True)) for rows in out]
+@dataclass(frozen=True)
+class FixedTask(Task):
+    worker = "fixed"
+    costly_setting = "length"
+
+    estimator: Estimator
+    length: int
+    """With the warm-up."""
+    warmup: Warmup = 0
+    joint: bool = False
+    """Whether to store statistics of the joint law of the estimator's batch means."""
+
+    def describe(self) -> Json:
+        method = {"method": self.estimator.type_name(), "parameters": self.estimator.own_parameters()}
+        return method | {"length": self.length, "warmup": self.warmup, "joint": self.joint}
+
+    @classmethod
+    def restore(cls, described: Json, catalog: Catalog) -> Self:
+        estimator = catalog.estimators[described["method"]](**described["parameters"])
+        return cls(estimator, described["length"], described["warmup"], described["joint"])
+
+    def versions(self, catalog: Catalog) -> Versions:
+        found = catalog.versions(self.estimator)
+        if self.warmup == "auto":
+            found[WARM_UP] = transient.REVISION
+        if self.joint:
+            found[JOINT] = _JOINT_REVISION
+        return found
+
+    def _measure(self, series: Series, process: Process) -> dict[str, float]:
+        variance, dof = in_data_unit(series, self.estimator.estimate_series(series))
+        found = {"mean": series.mean, "variance": variance, "dof": dof, "dropped": self.length - series.n}
+        found |= self.estimator.side_results(series)
+        if self.joint:
+            found |= _joint(series, self.estimator.batch_count(), process)
+        return found
+
+    @classmethod
+    def simulate(cls, tasks: Sequence[Self], batch: Batch) -> list[Rows]:
+        process = batch.process
+        assert process is not None
+        results = [{name: np.full(len(batch.replications), np.nan) for name in _COLUMNS} for _ in tasks]
+        sharing_a_series: dict[tuple[int, Warmup], list[tuple[Self, Rows]]] = defaultdict(list)
+        for task, rows in zip(tasks, results, strict=True):
+            sharing_a_series[task.length, task.warmup].append((task, rows))
+        longest = max(task.length for task in tasks)
+        for index, replication in enumerate(batch.replications):
+            with Blaming(process, when=f"replication {replication}"):
+                path = take(blocks(process, batch.seed, replication), longest)
+            for (length, warmup), group in sharing_a_series.items():
+                series, when = _after_warmup(path, length, warmup), f"length {length}, replication {replication}"
+                for task, rows in group:
+                    with Blaming(task.estimator, process, when=when):
+                        found = task._measure(series, process)
+                    for name, value in found.items():
+                        rows[name][index] = value
+        return results

@@ -24,6 +24,17 @@ class Gsmp(Process):
 
     A subclass writes `initial`, `events`, `clock`, `transition` and `output`. A clock keeps running while its event
     stays active, is cancelled when the event does not, and is set anew after it runs out.
+    A machine that is up for a mean time a and down for a mean time b is up for the share a/(a + b) of the time:
+
+    >>> class Machine(Gsmp):
+    ...     type = "machine"
+    ...     def initial(self): return "up"
+    ...     def events(self, state): return ["fail" if state == "up" else "repair"]
+    ...     def clock(self, event): return Law(mean=9 if event == "fail" else 1)
+    ...     def transition(self, state, event): return "down" if event == "fail" else "up"
+    ...     def output(self, state): return float(state == "up")
+    >>> Machine().steady_mean()
+    0.9
     """
 
     insensitive: ClassVar[bool] = False

@@ -1,4 +1,4 @@
-"""The default stopping rule against its targets, beside three other rules."""
+"""The default stopping rule against its targets, beside other rules."""
 
 from collections import Counter
 from functools import partial
@@ -19,6 +19,8 @@ def _covers(row: Any) -> str:
     """Met if the whole 95% interval is above the target; missed if an exact test rejects it at the report's level."""
     from scipy.special import bdtr
 
+    if pd.isna(row.coverage):
+        return "inconclusive"
     target = row.level - _SHORTFALL
     if bdtr(round(row.coverage * row.replications), row.replications, target) < SMALLEST_P / 2:
         return "differs"
@@ -67,6 +69,7 @@ def chapter(study: StudyTables) -> Chapter:
         "default-rule",
         "A default rule that holds at loose precision",
         facts={
+            "rivals": [name for name in frame["rule"].unique() if name != "default"],
             "processes": ours["who"].nunique(),
             "sizes": [plain(size) for size in (ours["effective_size"].min(), ours["effective_size"].max())],
             "runs": [plain(runs) for runs in (ours["replications"].min(), ours["replications"].max())],

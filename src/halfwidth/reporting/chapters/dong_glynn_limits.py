@@ -6,14 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from halfwidth.estimators.registry import student
-from halfwidth.estimators.sts import STATISTICS
 from halfwidth.reporting import plots
 from halfwidth.reporting.chapter import Chapter, Judged, Table, groups, rows_of, spread
 from halfwidth.reporting.numbers import listing, measured, plain, with_error
 from halfwidth.reporting.run import StudyTables, first, pooled, where
 from halfwidth.reporting.verdicts import PAPER_STEP, Claim, below, overall
-from halfwidth.stopping.fixed_batches import FEWEST_BATCHES
+from halfwidth.rules.registry import STANDARDIZED
+from halfwidth.student import student
 
 _KEY = ["method", "batches", "step"]
 _HALF = 0.5
@@ -49,7 +48,7 @@ def _densities(frame: pd.DataFrame, figure: Any) -> None:
 def _costs(frame: pd.DataFrame, figure: Any) -> None:
     parts, levels = groups(frame.sort_values("batches"), "batches"), sorted(frame["level"].unique())
     for axes, (m, rows) in zip(plots.panels(figure, len(parts), sharey=True), parts, strict=False):
-        plots.curves(axes, rows, "level", "cost", "method", STATISTICS)
+        plots.curves(axes, rows, "level", "cost", "method", STANDARDIZED)
         axes.plot(levels, [student(level) ** 2 for level in levels], "k--", linewidth=0.8, label=r"known $\sigma$")
         axes.set(title=f"$m$ = {m}", xlabel="confidence level")
     figure.axes[0].set_ylabel(r"cost $u^2\,\mathrm{E}[T]$")
@@ -58,7 +57,7 @@ def _costs(frame: pd.DataFrame, figure: Any) -> None:
 
 def _by_step(frame: pd.DataFrame, y: str, label: str, printed: pd.DataFrame, figure: Any) -> None:
     order = [f"m = {m}" for m in sorted(frame["batches"].unique())]
-    methods = [method for method in STATISTICS if method in set(frame["method"])]
+    methods = [method for method in STANDARDIZED if method in set(frame["method"])]
     for axes, method in zip(plots.panels(figure, len(methods), height=2.8, sharey=y != "u"), methods, strict=True):
         rows = where(frame, method=method)
         plots.curves(axes, rows.assign(m="m = " + rows["batches"].astype(str)), "step", y, "m", order)
@@ -88,7 +87,7 @@ def _small_m(chapter: Chapter, frame: pd.DataFrame) -> None:
         if (trend := _trend(group)) is None:
             continue
         fine, ratio, error = trend
-        positive = m >= FEWEST_BATCHES[method]
+        positive = m >= STANDARDIZED[method].fewest_batches
         verdict = below(-ratio, error, -_HALF) if positive else below(ratio, error, _HALF)
         if method != "batch-means":
             source = "Conjecture 2" if positive else None
@@ -117,7 +116,7 @@ def _small_m(chapter: Chapter, frame: pd.DataFrame) -> None:
 
 def add(chapter: Chapter, studies: list[StudyTables], values: pd.DataFrame) -> None:
     frame = pooled(studies, "calibration").drop_duplicates([*_KEY, "level"])
-    frame = frame.assign(order=frame["method"].map(STATISTICS.index)).sort_values(["order", "batches", "step"])
+    frame = frame.assign(order=frame["method"].map(list(STANDARDIZED).index)).sort_values(["order", "batches", "step"])
     stated = {"method": "batch-means", "step": PAPER_STEP}
     histograms = where(pooled(studies, "calibration", "-histogram"), **stated).drop_duplicates([*_KEY, "low"])
     if len(histograms := histograms[histograms["batches"].isin([2, 3, 4, 5, 10, 20])]):

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from halfwidth.estimators.sts import STATISTICS
 from halfwidth.reporting import plots
 from halfwidth.reporting.chapter import Chapter, Judged, Table, groups, rows_of
 from halfwidth.reporting.chapters.grids import coverage_cell, stopping_table
 from halfwidth.reporting.numbers import measured, plain, span, with_error
 from halfwidth.reporting.run import first, where, with_process_names
 from halfwidth.reporting.verdicts import PAPER_SETTINGS, PAPER_STEP, Z95, Claim, against, below, equal, nominal, overall
+from halfwidth.rules.registry import STANDARDIZED
 
 _CELL = ["arrival_rate", "method", "batches", "precision", "epsilon"]
 _TIGHT = 0.1
@@ -78,7 +78,7 @@ def _proposition(chapter: Chapter, runs: pd.DataFrame, limits: Limits) -> None:
     if judged:
         head = ["ρ", "statistic", "m", "precision", "ε", "ε²·E[τ]/σ²", "u²·E[T]", "× known σ", "verdict"]
         chapter.tables["proposition"] = Table(head, rows, 5)
-    for method in STATISTICS:
+    for method in STANDARDIZED:
         if tightest := [item for item in judged.values() if item[0].method == method and item[0].epsilon <= _TIGHT]:
             row, predicted, verdict = min(tightest, key=lambda item: item[0].cost_hw / item[1])
             found = f"{with_error(row.cost / predicted, row.cost_hw / predicted, 3)} at ε = {row.epsilon:g}"
@@ -160,9 +160,9 @@ def _coverages(runs: pd.DataFrame, figure: Any) -> None:
 def add(chapter: Chapter, everything: pd.DataFrame, values: pd.DataFrame, limits: Limits) -> None:
     runs = where(everything, **PAPER_SETTINGS)
     shown = pd.Index([])
-    if len(runs := runs[runs["method"].isin(STATISTICS)]):
+    if len(runs := runs[runs["method"].isin(list(STANDARDIZED))]):
         unique = runs.drop_duplicates([*_CELL, "critical", "step"])
-        unique = unique.assign(order=unique["method"].map(STATISTICS.index))
+        unique = unique.assign(order=unique["method"].map(list(STANDARDIZED).index))
         unique = unique.sort_values(
             ["arrival_rate", "order", "precision", "batches", "epsilon"], ascending=[True] * 4 + [False]
         )

@@ -45,9 +45,8 @@ def _law(frame: pd.DataFrame, figure: Any) -> None:
 
 
 def _rule_name(row: Any) -> str:
-    if row.method == "batch-means":
-        return f"m = {row.batches:g} with {'t' if row.critical == 'student' else 'calibrated u'}"
-    return "√n batches with z" if row.method == "growing-batches" else "cycles with z"
+    critical = {"student": "t", "calibrated": "calibrated u", "normal": "z"}[row.critical]
+    return f"{row.method_label} with {critical}"
 
 
 def _claims(frame: pd.DataFrame, tests: pd.DataFrame, runs: pd.DataFrame) -> list[Claim]:

@@ -5,13 +5,24 @@ from typing import Any
 import pandas as pd
 
 from halfwidth.reporting import plots
-from halfwidth.reporting.chapter import Chapter, Judged, Table, groups, rows_of, varying, with_method_names
+from halfwidth.reporting.chapter import (
+    Chapter,
+    Judged,
+    Table,
+    after_method,
+    groups,
+    rows_of,
+    varying,
+    with_method_names,
+)
 from halfwidth.reporting.numbers import measured, plain, span
 from halfwidth.reporting.run import StudyTables, with_process_names
 from halfwidth.reporting.verdicts import nominal
 
-_RULE = ["method", "batches", "critical", "precision", "level", "delta", "beta", "step"]
-_HEADINGS = {"who": "process", "how": "method", "batches": "m", "epsilon": "ε", "delta": "Δ", "beta": "β"}
+# A method's own parameters are in its label.
+_RULE = ["critical", "precision", "level", "delta", "first_check"]
+_HEADINGS = {"who": "process", "how": "method", "method_label": "method", "batches": "m", "epsilon": "ε", "delta": "Δ"}
+_HEADINGS |= {"beta": "β", "first_check": "first check", "warmup": "warm-up"}
 
 
 def coverage_cell(row: Any) -> str | Judged:
@@ -25,7 +36,7 @@ def _grid(frame: pd.DataFrame, settings: list[str], results: dict[str, Any]) -> 
         [*(plain(row[name]) for name in shown), *(cell(row) for cell in results.values())] for row in rows_of(frame)
     ]
     fixed = {name: frame[name].dropna() for name in settings if name not in shown}
-    facts: dict[str, Any] = {"cells": len(frame), "coverage": None}
+    facts: dict[str, Any] = {"cells": len(frame), "coverage": None, "referenced": "reference_mean" in frame}
     facts["fixed"] = {_HEADINGS.get(name, name): values.iloc[0] for name, values in fixed.items() if len(values)}
     if "coverage" in frame and len(known := frame.dropna(subset="coverage")):
         missed = [row for row in rows_of(known) if nominal(row) == "differs"]
@@ -37,7 +48,7 @@ def _grid(frame: pd.DataFrame, settings: list[str], results: dict[str, Any]) -> 
 def _parameters(frame: pd.DataFrame) -> dict[str, Any]:
     """The process parameters that all rows share."""
     names = [name for name in frame.columns[1 : frame.columns.get_loc("method")] if name != "label"]
-    return {name: frame[name].iloc[0] for name in names if frame[name].nunique(dropna=False) == 1}
+    return {name: frame[name].iloc[0] for name in names if _is_constant(frame[name])}
 
 
 def _two_figures(frame: pd.DataFrame, x: str, x_label: str, second: str, second_label: str) -> dict[str, Any]:
@@ -53,31 +64,64 @@ def _two_figures(frame: pd.DataFrame, x: str, x_label: str, second: str, second_
     return ({"coverage": coverage} if frame["coverage"].notna().any() else {}) | {"cost": other}
 
 
+def _critical_cell(row: Any) -> str:
+    if pd.isna(row.u):
+        return plain(None)
+    return measured(row, "u", 2) if row.u_hw else f"{row.u:.3f}"
+
+
+def _about_the_mean(frame: pd.DataFrame) -> dict[str, Any]:
+    """Columns for processes that have no exact mean."""
+    results = {}
+    if frame["steady_mean"].isna().any():
+        results["mean estimate"] = lambda row: measured(row, "estimate")
+    if "reference_mean" in frame:
+        results["reference"] = lambda row: measured(row, "reference_mean")
+    return results
+
+
+def _shared(frame: pd.DataFrame, names: list[str]) -> dict[str, Any]:
+    return {_HEADINGS.get(name, name): frame[name].iloc[0] for name in names if _is_constant(frame[name])}
+
+
+def _is_constant(column: pd.Series) -> bool:
+    return bool(column.notna().all() and column.nunique() == 1)
+
+
 def stopping_table(frame: pd.DataFrame) -> tuple[Table, dict[str, Any]]:
     results = {
-        "u": lambda row: measured(row, "u", 2) if row.u_hw else f"{row.u:.3f}",
+        "u": _critical_cell,
         "runs": lambda row: plain(row.replications),
         "coverage": coverage_cell,
         "mean run": lambda row: measured(row, "mean_length"),
     }
-    if frame["coverage"].isna().any():
-        results["mean estimate"] = lambda row: measured(row, "estimate")
-    return _grid(frame, ["who", *_RULE, "epsilon"], results)
+    if frame["not_stopped"].any():
+        results["not stopped"] = lambda row: plain(row.not_stopped)
+    settings = ["who", "method_label", *after_method(frame, _RULE), "epsilon"]
+    table, facts = _grid(frame, settings, results | _about_the_mean(frame))
+    facts["fixed"] |= _shared(frame, ["beta", "step"])
+    return table, facts
+
+
+def _rule_in_legend(row: Any, others: list[str]) -> str:
+    parts = [row.method_label]
+    for name in others:
+        if isinstance(row[name], str):
+            parts.append(row[name])
+        elif pd.notna(row[name]):
+            parts.append(f"{_HEADINGS.get(name, name)} = {row[name]:g}")
+    return ", ".join(parts)
 
 
 def stopping(study: StudyTables) -> Chapter:
     frame = with_process_names(study.tables[""])
     table, facts = stopping_table(frame)
     facts["fixed"] |= _parameters(study.tables[""])
-    parts = ["method", *varying(frame, _RULE[1:])]
-    frame["how"] = [
-        ", ".join(
-            v if isinstance(v := row[name], str) else f"{_HEADINGS.get(name, name)} = {v:g}"
-            for name in parts
-            if pd.notna(row[name])
-        )
-        for row in rows_of(frame)
-    ]
+    facts["scheduled"] = bool(after_method(frame, ["first_check"]))
+    facts["own_rules"] = bool(frame["u"].isna().any())
+    # A setting that each method leaves at its default says nothing that the method's name does not.
+    others = [name for name in after_method(frame, _RULE) if (frame.groupby("method_label")[name].nunique() > 1).any()]
+    frame["how"] = [_rule_in_legend(row, others) for row in rows_of(frame)]
     figures = _two_figures(frame, "epsilon", r"$\varepsilon$", "mean_length", "mean run length")
     return Chapter("stopping", study.name, facts=facts, tables={"cells": table}, figures=figures)
 
@@ -90,7 +134,10 @@ def fixed_length(study: StudyTables) -> Chapter:
         "half-width·√n": lambda row: measured(row, "scaled_width"),
         "estimate of σ²": lambda row: measured(row, "variance_estimate"),
     }
-    table, facts = _grid(frame, ["who", "how", "length"], results)
+    if "mean_warmup" in frame:
+        results["mean warm-up"] = lambda row: measured(row, "mean_warmup")
+    table, facts = _grid(frame, ["who", "how", "length"], results | _about_the_mean(frame))
+    facts["fixed"] |= _shared(frame, after_method(frame, ["warmup"]))
     facts["fixed"] |= _parameters(study.tables[""])
     facts["not_positive"] = int(frame["not_positive"].sum())
     figures = _two_figures(frame, "length", "run length $n$", "scaled_width", r"median half-width $\times\sqrt{n}$")

@@ -1,0 +1,175 @@
+"""A stopping rule at work on a user's values, which come in pieces of any size."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from halfwidth.analysis.arguments import as_values, between, whole
+from halfwidth.analysis.choices import choose
+from halfwidth.analysis.result import Interval
+from halfwidth.errors import InputError
+from halfwidth.estimators.base import Estimator
+from halfwidth.estimators.registry import ESTIMATORS
+from halfwidth.jit import Floats
+from halfwidth.processes.base import Block
+from halfwidth.rules.default import DefaultRule
+from halfwidth.rules.geometric import Geometric
+from halfwidth.rules.registry import RULES
+from halfwidth.rules.survey import survey
+from halfwidth.settings import KeyFault
+from halfwidth.stopping.path import Path
+from halfwidth.stopping.rule import Rule
+from halfwidth.stopping.watcher import Goal, Status, Target
+from halfwidth.student import student
+
+BUDGET_SPENT = "the budget ran out, or would before the precision is reached"
+_FIRST_LOOK = 1 << 15  # values after which relative precision may first be given up
+_OPTIMISM = 4  # standard errors by which the mean's size may yet turn out larger
+
+
+def _choose_rule(given: Any, batches: Any) -> tuple[Rule, list[str]]:
+    """The rule, and any doubts about it. A name that a rule and an estimator share means the rule."""
+    chosen = choose("rule", given, {**ESTIMATORS, **RULES}, batches)
+    if chosen.needs_regenerations:
+        raise InputError(f"the rule {chosen.type_name()} needs marked regenerations, which only a study's process has")
+    if isinstance(chosen, Rule):
+        return chosen, []
+    assert isinstance(chosen, Estimator)
+    found = survey(chosen)
+    found.refuse_uncalibratable(chosen.type_name())
+    return Geometric(estimator=chosen, first=found.first_check), found.cautions(chosen.type_name())
+
+
+class LiveRun:
+    """What `Monitor`, `run_until` and `halfwidth watch` share. It drives the watcher that a study would."""
+
+    def __init__(
+        self, epsilon: Any, relative: Any, level: Any, rule: Any, batches: Any = None, delta: Any = None
+    ) -> None:
+        self._target = Target(between("epsilon", epsilon, 0), bool(relative), between("level", level, 0, 1))
+        try:
+            self._rule, self._cautions = _choose_rule(rule, batches)
+            self._delta = whole("delta", self._rule.default_delta if delta is None else delta, 1)
+            self._rule.refuse_unfit()
+            u = self._rule.critical_value(self._target.level)
+        except KeyFault as fault:
+            raise InputError(str(fault)) from None
+        self._path = Path(self._delta)
+        self._watcher = self._rule.make_watcher([self._rule.make_goal(self._target, u, self._delta)], self._path)
+        self._gauge, self._gauge_path = self._watcher, Path(self._delta)
+        if not self._watcher.estimates_error:
+            # A user's rule tells only its final mean, so the default rule's statistic measures the error meanwhile.
+            never_met = Goal(Target(0.0), student(self._target.level))
+            self._gauge = DefaultRule().make_watcher([never_met], self._gauge_path)
+        self._pending: Floats = np.empty(0)
+        """The values that do not yet fill a step of `delta`."""
+        self._next_look = _FIRST_LOOK
+        self.n, self.converged = 0, False
+
+    def update(self, values: Any) -> bool:
+        if not self.converged:
+            checked = as_values(values, offset=self.n)
+            self.n += checked.size
+            self._feed(checked)
+        return self.converged
+
+    def _feed(self, values: Floats) -> None:
+        if self._pending.size:
+            values = np.concatenate((self._pending, values))
+        usable = values.size - values.size % self._delta
+        self._pending = values[usable:].copy()
+        if not usable:
+            return
+        sums = values if self._delta == 1 else values[:usable].reshape(-1, self._delta).sum(axis=1)
+        self._path.extend(Block(sums))
+        if self._watcher.advance():
+            self.n, self.converged = int(self._watcher.steps[0]) * self._delta, True
+            self._pending = np.empty(0)
+        self._path.release_newest()
+        if not self._watcher.estimates_error:
+            # Values after the stop must not count, or the result would depend on the pieces.
+            self._gauge_path.extend(Block(sums[: self.n // self._delta - self._gauge_path.n]))
+            self._gauge.advance()
+            self._gauge_path.release_newest()
+
+    def next_draw(self) -> int:
+        """The number of values that the rule would like next."""
+        return self._watcher.steps_wanted() * self._delta - self._pending.size
+
+    def _status(self) -> Status:
+        """With counts in values, not in steps of `delta`."""
+        if not self._path.n:
+            return Status(float(np.mean(self._pending)), math.inf, 1.0)
+        status = self._gauge.status()
+        mean, warmup = status.mean, status.warmup * self._delta
+        if self._pending.size:
+            mean += float(np.sum(self._pending - mean)) / (self.n - warmup)
+        if self.converged and not self._watcher.estimates_error:
+            mean, warmup = self._watcher.stop(0).mean, 0
+        return status._replace(mean=mean, warmup=warmup, overhead=status.overhead * self._delta)
+
+    def _needed(self, optimism: float = 0.0) -> float:
+        """The whole run's length, if the mean's size turns out this many standard errors larger."""
+        if not self.n or math.isinf((status := self._status()).standard_error):
+            return math.nan
+        tolerance = self._target.tolerance(abs(status.mean) + optimism * status.standard_error)
+        ratio = status.half_width / tolerance if tolerance else math.inf
+        return self._rule.work_forecast().mean_time * (self.n - status.warmup) * ratio * ratio + status.overhead
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.converged else max(self._needed() - self.n, float(self.next_draw()))
+
+    def _near_zero(self, status: Status) -> bool:
+        return self._target.relative and abs(status.mean) <= status.half_width < math.inf
+
+    def spend(self, values: Floats, budget: int) -> bool:
+        """`update` within a budget. True once there is no point in going on, converged or not.
+
+        Around a zero mean, relative precision is given up as soon as it is clear that the budget will not do. That is
+        judged at fixed counts, so that chunking cannot matter.
+        """
+        while values.size:
+            room = min(self._next_look, budget) - self.n
+            if self.update(values[:room]) or self.n >= budget:
+                return True
+            if self.n == self._next_look:
+                self._next_look *= 2
+                if self._target.relative and self._near_zero(self._status()) and self._needed(_OPTIMISM) > budget:
+                    return True
+            values = values[room:]
+        return False
+
+    def _warnings(self, status: Status) -> list[str]:
+        warnings = list(self._cautions)
+        if status.standard_error == 0:
+            warnings.append("the series is constant or exactly periodic, so the width is 0; a rare change may yet come")
+        if self.converged:
+            return warnings
+        if math.isinf(status.half_width):
+            return [*warnings, "the series is too short for an interval"]
+        unfinished = "the rule has not stopped, so this interval may be too narrow"
+        if math.isfinite(self.remaining):
+            unfinished += f"; about {self.remaining:.2g} more values are needed"
+        warnings.append(unfinished)
+        if self._near_zero(status):
+            warnings.append("the mean cannot be told from zero, where relative precision fails; use absolute precision")
+        return warnings
+
+    def result(self) -> Interval:
+        if not self.n:
+            raise InputError("the series is too short: there are no values yet")
+        status = self._status()
+        reached = self.converged and status.standard_error > 0
+        return Interval(
+            mean=status.mean,
+            half_width=self._target.tolerance(status.mean) if reached else status.half_width,
+            standard_error=status.standard_error,
+            n=self.n,
+            warmup=status.warmup,
+            level=self._target.level,
+            method=self._rule.type_name(),
+            converged=self.converged,
+            warnings=self._warnings(status),
+        )

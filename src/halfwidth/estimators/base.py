@@ -1,0 +1,105 @@
+"""The interface of every estimator of σ², built-in or a user's."""
+
+import math
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from halfwidth.blame import BadOutput, as_number, place_of
+from halfwidth.estimators.series import Series
+from halfwidth.jit import Floats
+from halfwidth.method import Method
+
+
+class Estimate(NamedTuple):
+    """An estimate of σ², and the degrees of freedom of its t interval: mean ± t(dof)·√(variance/n).
+
+    Without `dof` the interval takes the normal critical value. For n independent values:
+
+    >>> import numpy as np
+    >>> x = np.array([1.0, 2.0, 6.0])
+    >>> Estimate(variance=float(x.var(ddof=1)), dof=len(x) - 1)
+    Estimate(variance=7.0, dof=2)
+    """
+
+    variance: float
+    dof: float = math.inf
+
+
+class Estimator(Method):
+    """A way to estimate σ² = lim n·Var(mean of n values) from one run.
+
+    A subclass sets `type`, declares its parameters as annotated attributes, and writes `estimate`. It may also write
+    `shortest`, `label` and `nanoseconds`. The other members serve the package, and may change in any release.
+
+    >>> import halfwidth as hw
+    >>> class Blocks(hw.Estimator):
+    ...     type = "blocks"
+    ...     size: int = 100
+    ...
+    ...     def estimate(self, x):
+    ...         means = x[len(x) % self.size :].reshape(-1, self.size).mean(axis=1)
+    ...         return hw.Estimate(variance=self.size * means.var(ddof=1), dof=len(means) - 1)
+    >>> x = hw.sample("ar1", 1000)
+    >>> ours, theirs = hw.interval(x, Blocks(size=50)), hw.interval(x, "batch-means", batches=20)
+    >>> math.isclose(ours.half_width, theirs.half_width)
+    True
+    """
+
+    def estimate(self, x: Floats) -> Estimate:
+        """σ² in the unit of x, which holds the run's values as floats. x is a copy, and may be changed."""
+        raise NotImplementedError("an estimator needs an `estimate` method")
+
+    def shortest(self) -> int:
+        """The fewest values that it can work with."""
+        return 4
+
+    def estimate_series(self, series: Series) -> Estimate:
+        """σ² in the series' unit. Intervals, studies and stopping rules all come through here."""
+        found = self.estimate(series.copy_of_values())
+        if fault := _fault(found):
+            raise BadOutput(f"{place_of(self.estimate)}: estimate() returned {fault} for {series.n:,} values")
+        return Estimate(float(found.variance) / series.unit / series.unit, float(found.dof))
+
+    def batch_count(self) -> int:
+        """A time-weighted run is resampled to a multiple of this many values, so that none is left over."""
+        return 1
+
+    def shared_work(self) -> Hashable:
+        """Estimators that give the same here do their costly part only once for a series."""
+        return repr(self)
+
+    def side_results(self, series: Series) -> dict[str, float]:
+        """What a study stores beside the estimate, in the data's own unit."""
+        return {}
+
+
+class SeriesEstimator(Estimator):
+    """A built-in. It works on a `Series`, whose running sums all the estimators of one run share."""
+
+    def estimate(self, x: Floats) -> Estimate:
+        series = Series(x)
+        return in_data_unit(series, self.estimate_series(series))
+
+
+def _fault(found: Any) -> str | None:
+    if not isinstance(found, Estimate):
+        return f"{found!r:.60}, not a halfwidth.Estimate,"
+    for name, value in found._asdict().items():
+        if (number := as_number(value)) is None:
+            return f"{value!r:.60} as the {name}, not a number,"
+        if math.isnan(number):
+            return f"NaN as the {name}"
+    if math.isinf(found.variance):
+        return f"{found.variance} as the variance"
+    if found.dof <= 0:
+        return f"{found.dof} as the dof, which must be positive,"
+    return None
+
+
+def in_data_unit(series: Series, estimate: Estimate) -> Estimate:
+    return Estimate(estimate.variance * series.unit * series.unit, estimate.dof)
+
+
+def standard_error(series: Series, estimate: Estimate) -> float:
+    """In the data's own unit; zero where the estimate of σ² is not positive."""
+    return math.sqrt(max(estimate.variance, 0) / series.n) * series.unit

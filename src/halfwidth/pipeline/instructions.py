@@ -1,0 +1,59 @@
+"""What the planner tells the jobs that simulate and summarise, and what a summary leaves for `halfwidth.load`."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from halfwidth.pipeline.store import Stretch
+from halfwidth.settings import Settings
+from halfwidth.workers.task import Json
+
+
+class PieceOfWork(NamedTuple):
+    """Replications start to stop - 1 of the cells with these keys, on shared paths."""
+
+    keys: list[str]
+    start: int
+    stop: int
+
+
+class ShardJob(Settings):
+    worker: str
+    seed: int
+    cells: dict[str, Json]
+    """Their identities, by key."""
+    pieces: list[PieceOfWork]
+    critical: dict[str, str]
+    """For a cell whose u is calibrated, the name of the file that will hold it."""
+    plugins: list[Path]
+    max_bytes: float
+
+
+class CriticalJob(Settings):
+    level: float
+    least: float
+    step: float
+    samples: int
+    stretches: list[Stretch]
+
+
+class StudyJob(Settings):
+    config: Json
+    """One with this study alone."""
+    stretches: list[list[Stretch]]
+    """For each of the study's `cells_to_read`."""
+    code: str
+    """A digest of the summaries' source, so that an edit there makes the tables again."""
+
+
+class ListedCell(Settings):
+    settings: dict[str, Any]
+    replications: int
+    stretches: list[Stretch]
+
+
+class Listing(Settings):
+    """The cells behind a study's tables."""
+
+    format_version: int
+    cells: list[ListedCell]
+    cautions: list[str]

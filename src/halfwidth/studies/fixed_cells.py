@@ -1,0 +1,49 @@
+"""Cells that apply an estimator to runs of a given length."""
+
+from collections.abc import Iterable
+
+from halfwidth.blame import Blaming
+from halfwidth.settings import KeyFault
+from halfwidth.studies.cells import Cell, Row, Work
+from halfwidth.studies.grid import Variant
+from halfwidth.studies.methods import MethodColumns, Named
+from halfwidth.studies.pilot import Pilots
+from halfwidth.workers.fixed import FixedTask
+
+
+def estimator_columns(methods: Iterable[Named]) -> MethodColumns:
+    return MethodColumns(methods, shared=("batches", "power"), taken=("length", "warmup", "level"))
+
+
+def fixed_labels(named: Named, columns: MethodColumns, **settings: object) -> Row:
+    return {"method": named.method.type_name(), **columns.shared(named.method), **settings, **columns.rest(named)}
+
+
+def _refuse_short(task: FixedTask) -> None:
+    with Blaming(task.estimator):
+        name, needed = task.estimator.type_name(), int(task.estimator.shortest())
+    if task.length < needed:
+        raise KeyFault(f"{task.length} is too short for {name}, which needs {needed}", "length")
+    dropped = task.length // 2 if task.warmup == "auto" else task.warmup
+    if task.length - dropped < needed:
+        raise KeyFault(
+            f"a warm-up of up to {dropped} of {task.length} values leaves too few for {name}, which needs {needed}",
+            "warmup",
+        )
+
+
+def fixed_cell(variant: Variant, task: FixedTask, replications: int, labels: Row, pilots: Pilots) -> Cell[FixedTask]:
+    process, estimator, length = variant.process, task.estimator, task.length
+    _refuse_short(task)
+    if estimator.needs_regenerations and not process.regenerative:
+        name = estimator.type_name()
+        raise KeyFault(f"the {name} method needs regenerations, which '{process.type}' does not mark", "method")
+    series_nanoseconds = 8  # to gather a value, centre it and sum it
+    work = Work(
+        path=None,
+        path_seconds=1e-4 + length * (pilots.path_nanoseconds(process, None) + series_nanoseconds) * 1e-9,
+        statistic=(estimator.shared_work(), length, task.warmup),
+        statistic_seconds=5e-5 + length * pilots.method_nanoseconds(estimator, length) * 1e-9,
+        peak_bytes=100.0 * length,
+    )
+    return Cell(task, variant, replications, work, labels)

@@ -1,0 +1,9 @@
+"""The kinds of task, by the name of their worker."""
+
+from halfwidth.workers.calibration import CalibrationTask
+from halfwidth.workers.fixed import FixedTask
+from halfwidth.workers.reference import ReferenceTask
+from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.task import Task
+
+TASKS: dict[str, type[Task]] = {task.worker: task for task in (FixedTask, StoppingTask, CalibrationTask, ReferenceTask)}
