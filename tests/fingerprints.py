@@ -1,0 +1,211 @@
+"""A few numbers from the output of every process, estimator and rule, recorded under the revisions that made them.
+
+Stored results are keyed by those revisions, so output that changes without one would be mixed with the old.
+`make fingerprints` records the output of new revisions. It never changes a recorded one.
+"""
+
+import itertools
+import json
+import math
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import halfwidth as hw
+from halfwidth import method
+from halfwidth.catalog import METHOD_INTERFACE, PROCESS_INTERFACE, Catalog
+from halfwidth.estimators.registry import ESTIMATORS
+from halfwidth.processes import base, paths
+from halfwidth.processes.registry import PROCESSES
+from halfwidth.rules.geometric import Geometric
+from halfwidth.rules.registry import RULES
+from halfwidth.stopping.rule import CalibratedRule
+from halfwidth.studies.measures import law_of
+from halfwidth.workers.calibration import CalibrationTask
+from halfwidth.workers.fixed import FixedTask
+from halfwidth.workers.reference import ReferenceTask
+from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.task import Batch
+
+FILE = Path(__file__).with_name("fingerprints.json")
+TOLERANCE = 1e-10  # above what maths libraries disagree in, and below what tables keep
+LAWS = [{"law": law} for law in ("uniform", "gamma", "weibull", "lognormal", "pareto", "deterministic")]
+CHAIN = {"transitions": [[0.9, 0.1], [0.2, 0.8]], "values": [0, 1]}
+# Settings that reach the branches which the defaults do not.
+PROCESS_SETTINGS = {
+    "mm1": [{}, {"start": 20, "service_rate": 40}, {"arrival_rate": 1e-4}],
+    "mg1-wait": [{}, *({"service": law} for law in LAWS)],
+    "brownian": [{}, {"drift": 1, "sigma": 2}],
+    "iid": [{}, {"noise": {"law": "gamma"}}],
+    "ar1": [{}, {"start": 5}],
+    "markov-chain": [CHAIN, CHAIN | {"noise": 1}],
+    "erlang-loss": [{"average": "transitions"}, *({"service": law} for law in LAWS)],
+}
+PARAMETERS = {"batches": 7, "power": 0.3, "step": "per-run", "beta": 0.6}
+
+
+def checksum(arrays):
+    """Two sums, in which each number's place counts."""
+    x = np.nan_to_num(
+        np.concatenate([np.asarray(a, float).ravel() for a in arrays if a is not None]), nan=-1, posinf=-2
+    )
+    squashed, weights = np.arcsinh(x), 1 + np.arange(x.size) % 97
+    return [math.fsum(weights * np.abs(squashed)), math.fsum(weights * np.abs(squashed - 1))]
+
+
+class Steady(hw.Process):
+    """Input for the methods that no edit to a process or a stream can change. It starts far from its mean."""
+
+    type = "steady"
+    regenerative = True
+    timed: bool = False
+    noise_only: bool = False
+    _replications: itertools.count = None
+
+    def model_post_init(self, _context):
+        self._replications = itertools.count()
+
+    def steady_mean(self):
+        return 3.0
+
+    def variance_constant(self):
+        return 4.0
+
+    def simulate(self, rng):
+        legacy, level = np.random.RandomState(next(self._replications)), 0 if self.noise_only else 30
+        while True:
+            values = np.empty(700)
+            for i, shock in enumerate(legacy.standard_exponential(700) - 1):
+                level = (-0.6 if self.noise_only else 0.8) * level + shock
+                values[i] = 3 + level
+            yield hw.Block(values, values < 2.5, legacy.uniform(0, 2, 700) if self.timed else None)
+
+
+class Lamp(hw.Gsmp):
+    type = "lamp"
+
+    def initial(self):
+        return 0
+
+    def events(self, state):
+        return {"switch": 1 + state, "tick": 1, "tock": 1}
+
+    def clock(self, event):
+        return hw.Law(law="gamma" if event == "switch" else "deterministic")
+
+    def transition(self, state, event):
+        return {0: 0.3, 1: 0.7}
+
+    def output(self, state):
+        return state
+
+
+class Plain(hw.Process):
+    type = "plain"
+
+    def simulate(self, rng):
+        while True:
+            yield rng.standard_normal(1000)
+
+
+class Spread(hw.Estimator):
+    def estimate(self, x):
+        return hw.Estimate(x.var() + x[0], 5)
+
+
+class Twice(hw.Rule):
+    def run(self, draw, target):
+        return draw(300).mean() + draw(int(200 / target.tolerance(3))).mean()
+
+
+def of_processes(processes):
+    arrays = []
+    for process in processes:
+        arrays += paths.take(paths.blocks(process, 5, 2), 70_000)
+        arrays += paths.take(paths.lattice(process, 5, 2, 2.5), 3000)
+        arrays.append([process.steady_mean() or 0, process.variance_constant() or 0])
+    return checksum(arrays)
+
+
+def of_tasks(tasks):
+    arrays = []
+    for task, process in itertools.product(
+        tasks, (Steady, partial(Steady, timed=True), partial(Steady, noise_only=True))
+    ):
+        (rows,) = type(task).simulate([task], Batch(process(), 5, range(3)))
+        arrays += rows.values()
+    return checksum(arrays)
+
+
+def of_calibration(task):
+    (rows,) = CalibrationTask.simulate([task], Batch(None, 5, range(10)))
+    u = law_of(iter([rows]), task.step).critical(0.95)
+    return checksum([rows["steps"], np.round(u, 6), [task.rule.least_u(0.95)]])
+
+
+def variants(declared):
+    return [declared(), declared(**{name: PARAMETERS[name] for name in declared.model_fields if name in PARAMETERS})]
+
+
+def stopping_tasks(rules, u=2.0, budget=None):
+    targets = [(hw.Target(0.2), 1.0), (hw.Target(0.05, relative=True), 3.0)]
+    # Random durations leave no regeneration on the lattice, so some runs can only spend a budget.
+    return [StoppingTask(rule, *target, u, budget=budget or 8000) for rule in rules for target in targets]
+
+
+def cases():
+    """For each case, the revisions behind it and the function that gives its numbers."""
+    catalog, found = Catalog(), {}
+
+    def add_tasks(name, tasks):
+        found[name] = tasks[0].versions(catalog), partial(of_tasks, tasks)
+
+    def add_calibration(name, rule):
+        task = CalibrationTask(rule, 1e-3)
+        found[name] = task.versions(catalog), partial(of_calibration, task)
+
+    for name, declared in PROCESSES.items():
+        processes = [declared(**settings) for settings in PROCESS_SETTINGS.get(name, [{}])]
+        found[f"process {name}"] = catalog.versions(processes[0]), partial(of_processes, processes)
+    for name, declared in ESTIMATORS.items():
+        add_tasks(f"estimator {name}", [FixedTask(each, n) for each in variants(declared) for n in (503, 4000)])
+    for name, declared in RULES.items():
+        add_tasks(f"rule {name}", stopping_tasks(variants(declared)))
+        if issubclass(declared, CalibratedRule):
+            add_calibration(f"calibration {name}", declared())
+    means = ESTIMATORS["batch-means"]()
+    scheduled = Geometric(estimator=means, first=50)
+    add_tasks("an estimator as a rule", stopping_tasks([scheduled]) + stopping_tasks([scheduled], u=None))
+    add_calibration("the calibration of an estimator", scheduled)
+    add_tasks("warm-up", [FixedTask(means, n, warmup) for warmup in ("auto", 40) for n in (300, 2000)])
+    add_tasks("joint statistics", [FixedTask(means, 1000, joint=True)])
+    add_tasks("reference run", [ReferenceTask(2000)])
+    found["plugins' processes"] = {PROCESS_INTERFACE: base.PLUGIN_REVISION}, partial(of_processes, [Plain(), Lamp()])
+    own = [FixedTask(Spread(), 500), *stopping_tasks([Twice()], u=None, budget=1500)]
+    found["plugins' methods"] = {METHOD_INTERFACE: method.PLUGIN_REVISION}, partial(of_tasks, own)
+    return {
+        name: (", ".join(f"{code} {revision}" for code, revision in sorted(versions.items())), compute)
+        for name, (versions, compute) in found.items()
+    }
+
+
+def fault(name):
+    """What is wrong with a case, or None."""
+    revisions, compute = cases()[name]
+    recorded = json.loads(FILE.read_bytes()).get(name, {}).get(revisions)
+    if recorded is None:
+        return f"{name} has no fingerprint at {revisions}; run `make fingerprints`"
+    if not np.allclose(compute(), recorded, rtol=TOLERANCE, atol=0):
+        return f"the output of {name} has changed; raise one of its revisions {revisions}, then run `make fingerprints`"
+    return None
+
+
+if __name__ == "__main__":
+    recorded = json.loads(FILE.read_bytes()) if FILE.exists() else {}
+    for name, (revisions, compute) in cases().items():
+        if revisions not in recorded.setdefault(name, {}):
+            recorded[name][revisions] = compute()
+            print(f"recorded {name} at {revisions}")
+    lines = [f" {json.dumps(name)}: {json.dumps(entries)}" for name, entries in recorded.items()]
+    FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
