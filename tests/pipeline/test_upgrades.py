@@ -1,0 +1,144 @@
+"""Which stored results outlive an upgrade or an edit. `released-1/` was written by the release of format 1."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from support import ROOT, run_here, simulated_cells
+
+import halfwidth as hw
+from halfwidth.estimators.auto import Auto
+from halfwidth.pipeline import folder
+
+RELEASED = ROOT / "tests/pipeline/released-1"
+METHODS = ROOT / "examples/own-method/mine.py"
+
+
+@pytest.fixture
+def home(tmp_path):
+    return shutil.copytree(RELEASED, tmp_path / "home")
+
+
+def shards(home):
+    return {path.name: path.read_bytes() for path in home.glob("run/raw/*/*.parquet")}
+
+
+def edit(file, old, new):
+    text = file.read_text(encoding="utf-8")
+    assert old in text
+    file.write_text(text.replace(old, new), encoding="utf-8")
+
+
+def replan(home):
+    return folder.prepare(home / "config.yaml", "quick", home)
+
+
+def assert_released_values(run):
+    for path in RELEASED.glob("run/tables/*.csv"):
+        released, ours = (pd.read_csv(file, dtype=str) for file in (path, run / "tables" / path.name))
+        pd.testing.assert_frame_equal(ours[released.columns], released, obj=path.name)
+
+
+def test_a_released_folder_is_used_whole_and_left_as_it_is(home):
+    shutil.rmtree(home / "run/tables")
+    plan = run_here(home)
+    assert (plan.shards, plan.notices) == ([], [])
+    assert shards(home) == shards(RELEASED)
+    assert_released_values(plan.folder)
+
+
+def test_a_fresh_run_gives_the_released_values_and_raw_rows(home):
+    shutil.rmtree(home / "run")
+    assert_released_values(run_here(home).folder)
+    released, ours = hw.load(RELEASED / "run"), hw.load(home / "run")
+    for study in released.provenance["config"]["studies"]:
+        before, now = released.raw(study["name"]), ours.raw(study["name"])
+        assert set(now) - set(before) <= {"method_label"}
+        pd.testing.assert_frame_equal(now[before.columns], before, check_dtype=False, rtol=1e-8, obj=study["name"])
+
+
+def test_more_replications_extend_released_shards(home, tmp_path):
+    config = "name: run\nseed: 7\nstudies: [{kind: stopping, name: a, process: iid, method: default, delta: 10, "
+    config += "epsilon: 0.1, replications: 9}]"
+    plan = run_here(home, config)
+    assert [piece.replications for shard in plan.shards for piece in shard.pieces] == [range(6, 9)]
+    pd.testing.assert_frame_equal(hw.load(plan.folder).raw("a"), hw.load(run_here(tmp_path, config).folder).raw("a"))
+
+
+def test_the_default_rules_former_step_is_recomputed_with_the_reason(home):
+    edit(home / "config.yaml", "delta: 10, ", "")
+    plan = run_here(home)
+    assert [(cell["method"], cell["delta"]) for cell in simulated_cells(plan)] == [("default", 1)]
+    (notice,) = plan.notices
+    assert "cells of 'guarded', since the default rule now takes delta: 1" in notice
+    assert shards(RELEASED).items() < shards(home).items()
+    assert hw.load(plan.folder).table("guarded")["mean_length"].item() < 1000
+
+
+def test_released_plugins_are_told_apart_and_outlive_a_new_one(home):
+    shutil.copy(METHODS, home)
+    edit(home / "config.yaml", "plugins: [", "plugins: [mine.py, ")
+    assert replan(home).shards == []
+    edit(home / "level.py", "2.0", "3.25")
+    plan = replan(home)
+    assert {cell["process"]["type"] for cell in simulated_cells(plan)} == {"shifted"}
+    assert all("the source of the process shifted has changed (in shifted.py" in notice for notice in plan.notices)
+    assert "2 of the 13 cells of 'processes'" in plan.notices[-1] and "process=shifted, sd=2.0" in plan.notices[-1]
+
+
+def test_a_plugin_edited_before_the_upgrade_is_not_taken_for_the_old(home):
+    edit(home / "lamp.py", "return state", "return 2 * state")
+    assert "lamp" in {cell["process"]["type"] for cell in simulated_cells(replan(home))}
+
+
+OTHER = """
+import halfwidth as hw
+from shared import FACTOR
+
+class Other(hw.Estimator):
+    type = "other"
+    def estimate(self, x):
+        interval = FACTOR * x.var()
+        return hw.Estimate(interval)
+"""
+THIRD = OTHER.replace("Other", "Third").replace("other", "third") + "from mine import Blocks\n"
+CONFIG = """
+name: run
+plugins: [third.py, mine.py, other.py]
+studies:
+  - {kind: fixed-length, name: a, process: iid, method: [parzen, blocks, other, third], length: 500, replications: 3}
+  - {kind: stopping, name: b, process: iid, method: [default, doubling], epsilon: 0.5, replications: 3}
+"""
+
+
+def test_an_edit_recomputes_only_the_cells_of_the_files_that_it_reaches(tmp_path, monkeypatch):
+    def recomputed():
+        return {cell["method"] for cell in simulated_cells(run_here(tmp_path))}
+
+    shutil.copy(METHODS, tmp_path)
+    for name, text in {"other.py": OTHER, "third.py": THIRD, "shared.py": "FACTOR = 1", "config.yaml": CONFIG}.items():
+        (tmp_path / name).write_text(text)
+    assert len(recomputed()) == 6
+    before, kept = hw.load(tmp_path / "run").table("a"), shards(tmp_path)
+    edit(tmp_path / "other.py", "x.var()", "4 * x.var()")
+    assert recomputed() == {"other"}
+    edit(tmp_path / "shared.py", "1", "10")
+    assert recomputed() == {"other", "third"}
+    ratios = hw.load(tmp_path / "run").table("a")["variance_estimate"] / before["variance_estimate"]
+    assert ratios.tolist() == pytest.approx([1, 1, 40, 10])
+    edit(tmp_path / "third.py", "import Blocks", "import Blocks  # only imported here")
+    assert recomputed() == {"third"}
+    # Doubling calls `hw.interval`, whose numbers this would change.
+    monkeypatch.setattr(Auto, "revision", 2)
+    assert recomputed() == {"blocks", "doubling", "third"}
+    assert kept.items() < shards(tmp_path).items()
+
+
+def test_new_shards_still_show_their_cells_under_the_released_keys(home):
+    old = [cell for path in home.glob("run/raw/*/*") for cell in pd.read_parquet(path).attrs["cells"].values()]
+    shutil.rmtree(home / "run")
+    run_here(home)
+    new = [cell for path in home.glob("run/raw/*/*") for cell in pd.read_parquet(path).attrs["cells"].values()]
+    for cell in old:
+        settings = {key: value for key, value in cell.items() if key not in ("code", "process_code", "calibration")}
+        assert any(settings.items() <= ours.items() and "code" in ours for ours in new), settings
