@@ -4,7 +4,7 @@ import inspect
 import sysconfig
 import traceback
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from halfwidth.errors import InputError, PluginFault
 from halfwidth.settings import KeyFault, Settings, type_of
@@ -88,15 +88,16 @@ class Blaming:
     """A context that explains an exception from these methods and processes. `when` is, say, "replication 3"."""
 
     def __init__(self, *items: Settings, when: str = "") -> None:
-        self._items, self._when = items, when
+        self.items, self.when = items, when
+        """A loop may change these as it goes, which costs less than a context for each turn."""
 
-    def __enter__(self) -> None:
-        pass
+    def __enter__(self) -> Self:
+        return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         if error is None or isinstance(error, PluginFault | KeyFault | KeyboardInterrupt):
             return
-        files = [file for file in dict.fromkeys(map(_file_of, self._items)) if file]
-        circumstances = [" on ".join(map(with_parameters, self._items)), self._when]
+        files = [file for file in dict.fromkeys(map(_file_of, self.items)) if file]
+        circumstances = [" on ".join(map(with_parameters, self.items)), self.when]
         if fault := explain(error, files, ", ".join(filter(None, circumstances))):
             raise fault from error

@@ -21,6 +21,7 @@ from halfwidth.stopping.watcher import Goal, Target
 # Streams of their own keep u independent of the Brownian runs that it may be used on.
 _STREAMS = int(digest("calibration"), 16)
 _LONGEST_TIME = 200  # T is about 1 for any estimate of σ²
+_NEVER_SMALL = "the estimate of σ² is still far above 1, or is not positive, so no u can be calibrated"
 
 
 class Setting(NamedTuple):
@@ -68,23 +69,19 @@ def _follow(
     path.restart()
     for group in groups:
         group.watcher.restart()
-    when = f"replication {replication} of its calibration on Brownian motion"
-    while groups:
-        path.extend(next(blocks))
-        if path.n < early:
-            continue
-        running = []
-        for group in groups:
-            with Blaming(group.rule.inner_method(), when=when):
-                if group.watcher.advance():
-                    continue
-                if group.rule.needs_budget and path.n > longest:
-                    raise InputError(
-                        f"after {path.n:,} standard normal values the estimate of σ² is still far above 1, or is not "
-                        "positive, so no u can be calibrated"
-                    )
-            running.append(group)
-        groups = running
+    with Blaming(when=f"replication {replication} of its calibration on Brownian motion") as blame:
+        while groups:
+            path.extend(next(blocks))
+            if path.n < early:
+                continue
+            running = []
+            for group in groups:
+                blame.items = (group.method,)
+                if not group.watcher.advance():
+                    running.append(group)
+                    if path.n > longest and group.rule.needs_budget:
+                        raise InputError(f"after {path.n:,} standard normal values {_NEVER_SMALL}")
+            groups = running
 
 
 def _one_phase_each(settings: Sequence[Setting], by_goal: Array, replications: range) -> Array:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
+from halfwidth.method import Method
 from halfwidth.stopping.path import Path
 from halfwidth.stopping.rule import Rule
 from halfwidth.stopping.watcher import Goal, Watcher
@@ -15,6 +16,8 @@ class Group(NamedTuple):
     """The places of the watcher's goals among all the goals."""
     rule: Rule
     """The first of the rules."""
+    method: Method
+    """What the user named, for messages."""
 
 
 def share_watchers(rules: Sequence[Rule], goals: Sequence[Goal], path: Path) -> list[Group]:
@@ -25,5 +28,5 @@ def share_watchers(rules: Sequence[Rule], goals: Sequence[Goal], path: Path) -> 
     groups = []
     for rows in rows_by_work.values():
         rule = rules[rows[0]]
-        groups.append(Group(rule.make_watcher([goals[row] for row in rows], path), rows, rule))
+        groups.append(Group(rule.make_watcher([goals[row] for row in rows], path), rows, rule, rule.inner_method()))
     return groups

@@ -106,13 +106,13 @@ class FixedTask(Task):
             sharing_a_series[task.length, task.warmup].append((task, rows))
         longest = max(task.length for task in tasks)
         for index, replication in enumerate(batch.replications):
-            with Blaming(process, when=f"replication {replication}"):
+            with Blaming(process, when=f"replication {replication}") as blame:
                 path = take(blocks(process, batch.seed, replication), longest)
-            for (length, warmup), group in sharing_a_series.items():
-                series, when = _after_warmup(path, length, warmup), f"length {length}, replication {replication}"
-                for task, rows in group:
-                    with Blaming(task.estimator, process, when=when):
-                        found = task._measure(series, process)
-                    for name, value in found.items():
-                        rows[name][index] = value
+                for (length, warmup), group in sharing_a_series.items():
+                    series = _after_warmup(path, length, warmup)
+                    blame.when = f"length {length}, replication {replication}"
+                    for task, rows in group:
+                        blame.items = (task.estimator, process)
+                        for name, value in task._measure(series, process).items():
+                            rows[name][index] = value
         return results

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from halfwidth.blame import Blaming
 from halfwidth.catalog import Catalog, Versions
+from halfwidth.method import Method
+from halfwidth.processes.base import Process
 from halfwidth.processes.paths import lattice
 from halfwidth.stopping.path import Path
 from halfwidth.stopping.rule import Rule
-from halfwidth.stopping.sharing import Group, share_watchers
-from halfwidth.stopping.watcher import Stop, Target
+from halfwidth.stopping.sharing import share_watchers
+from halfwidth.stopping.watcher import Stop, Target, Watcher
 from halfwidth.workers.task import Batch, Json, Rows, Task, describe_rule, restore_rule
 
 
@@ -55,14 +57,18 @@ class StoppingTask(Task):
     @classmethod
     def simulate(cls, tasks: Sequence[Self], batch: Batch) -> list[Rows]:
         """All tasks have the same spacing."""
+        assert batch.process is not None
         path, count = Path(tasks[0].spacing, batch.max_bytes), len(batch.replications)
         path.keep_integral()  # for the mean of a run that does not stop
         goals = [task.rule.make_goal(task.target, task.u, task.delta) for task in tasks]
         groups = share_watchers([task.rule for task in tasks], goals, path)
-        budgets = [max(tasks[row].budget or math.inf for row in group.rows) for group in groups]
+        racers = []
+        for group in groups:
+            budget = max(tasks[row].budget or math.inf for row in group.rows)
+            racers.append(_Racer(group.watcher, budget, (group.method, batch.process)))
         results = [_empty_rows(task, count) for task in tasks]
         for index, replication in enumerate(batch.replications):
-            _follow(path, list(zip(groups, budgets, strict=True)), batch, replication)
+            _follow(path, racers, batch.process, batch.seed, replication)
             for group in groups:
                 for goal, (row, steps) in enumerate(zip(group.rows, group.watcher.steps.tolist(), strict=True)):
                     task, rows = tasks[row], results[row]
@@ -81,21 +87,26 @@ def _empty_rows(task: StoppingTask, count: int) -> Rows:
     return rows | {"u_hw": np.full(count, task.u_hw), "stopped": np.ones(count, np.bool_)}
 
 
-def _follow(path: Path, running: list[tuple[Group, float]], batch: Batch, replication: int) -> None:
-    """Extend one replication's path until each group has met its goals or spent its budget."""
-    process, when = batch.process, f"replication {replication}"
-    assert process is not None
+class _Racer(NamedTuple):
+    watcher: Watcher
+    budget: float
+    """The largest of its goals'."""
+    suspects: tuple[Method, Process]
+
+
+def _follow(path: Path, running: list[_Racer], process: Process, seed: int, replication: int) -> None:
+    """Extend one replication's path until each watcher has met its goals or spent its budget."""
     path.restart()
-    for group, _ in running:
-        group.watcher.restart()
-    blocks = lattice(process, batch.seed, replication, path.spacing)
-    while running:
-        with Blaming(process, when=when):
-            block = next(blocks)
-        path.extend(block)
-        unfinished = []
-        for group, budget in running:
-            with Blaming(group.rule.inner_method(), process, when=when):
-                if not group.watcher.advance() and path.n < budget:
-                    unfinished.append((group, budget))
-        running = unfinished
+    for racer in running:
+        racer.watcher.restart()
+    blocks = lattice(process, seed, replication, path.spacing)
+    with Blaming(when=f"replication {replication}") as blame:
+        while running:
+            blame.items = (process,)
+            path.extend(next(blocks))
+            unfinished = []
+            for racer in running:
+                blame.items = racer.suspects
+                if not racer.watcher.advance() and path.n < racer.budget:
+                    unfinished.append(racer)
+            running = unfinished
