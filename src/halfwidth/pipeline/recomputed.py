@@ -43,8 +43,6 @@ class _Earlier:
             self._versions[settings_key(identity)].append(all_versions(identity))
 
     def reason(self, identity: Json) -> str | None:
-        if not self._unused:
-            return None
         if versions := self._versions.get(settings_key(identity)):
             fewest = min((_changes(old, all_versions(identity), self._catalog) for old in versions), key=len)
             return " and ".join(fewest) or None
@@ -56,6 +54,8 @@ class _Earlier:
 
 def explain(config: Config, stored: Stored, wanted: Container[str]) -> Iterator[str]:
     """A message for each study and reason. `wanted` has the keys of all the config's cells."""
+    if all(key in wanted for key in stored.identities):
+        return
     earlier = _Earlier(stored, wanted, config.catalog)
     for study in config.studies:
         by_reason: dict[str, list[int]] = defaultdict(list)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -125,11 +126,19 @@ def cover(stretches: list[Stretch], replications: int) -> tuple[list[Stretch], l
     return used, gaps
 
 
+@lru_cache(maxsize=16)
+def _footer(path: Path, _modified: int, _size: int) -> pq.FileMetaData:
+    """It lists all of a shard's cells, so reading it again for each would take quadratic time."""
+    return pq.read_metadata(path)
+
+
 def read_stretch(stretch: Stretch, folder: Path) -> Rows | None:
     """With today's columns, whatever its format. None if it is damaged."""
     try:
-        with pq.ParquetFile(folder / stretch.file, page_checksum_verification=True) as file:
-            names = [name for name in file.schema_arrow.names if name != "cell"]
+        path = (folder / stretch.file).absolute()
+        footer = _footer(path, path.stat().st_mtime_ns, path.stat().st_size)
+        with pq.ParquetFile(path, metadata=footer, page_checksum_verification=True) as file:
+            names = [name for name in footer.schema.names if name != "cell"]
             table = file.read_row_group(stretch.group, columns=names, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         if _is_damage(error):

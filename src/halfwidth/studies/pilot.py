@@ -83,6 +83,13 @@ class Pilots:
     def caution(self, texts: list[str]) -> None:
         self.cautions |= dict.fromkeys(texts)
 
+    def _announce_once(self, item: Process | Method) -> None:
+        """Each setting of a process may take long, but a method's pilots are quick."""
+        name = with_parameters(item) if isinstance(item, Process) else item.type_name()
+        if type(item) in self.catalog.origins and name not in self._announced:
+            self._announced.add(name)
+            self._announce(f"making a pilot run of {name}, to check it and to size the jobs")
+
     def _recall(self, question: str, item: Process | Method, find: Callable[[], Any]) -> Any:
         """What `find` gave for this item, with its present code."""
         if (type(item), repr(item)) not in self._keys:
@@ -91,9 +98,7 @@ class Pilots:
             self._keys[type(item), repr(item)] = digest(described)
         item_key = self._keys[type(item), repr(item)]
         if f"{question} {item_key}" not in self._findings:
-            if type(item) in self.catalog.origins and item_key not in self._announced:
-                self._announced.add(item_key)
-                self._announce(f"making a pilot run of {with_parameters(item)}, to check it and to size the jobs")
+            self._announce_once(item)
             self._findings[f"{question} {item_key}"] = find()
         return self._findings[f"{question} {item_key}"]
 

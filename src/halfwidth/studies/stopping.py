@@ -1,7 +1,7 @@
 """The `stopping` study: coverage and run length of sequential rules."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,9 +22,12 @@ from halfwidth.studies.methods import Rules
 from halfwidth.studies.pilot import Pilots
 from halfwidth.studies.procedures import Schedule, make_procedure
 from halfwidth.studies.reference import Referencing, truth
-from halfwidth.studies.stopping_cells import Procedure, RuleColumns, known_sigma_length, stopping_cell, typical_length
+from halfwidth.studies.stopping_cells import RuleColumns, known_sigma_length, stopping_cell, typical_length
 from halfwidth.workers.stopping import StoppingTask
 from halfwidth.workers.task import Rows
+
+_LATER_KEYS = ("delta", "beta", "step", "schedule", "check_growth", "first_check")
+_RULE_KEYS = ("entry", "batches", "power", "critical", *_LATER_KEYS)
 
 
 def _cost(cell: Cell[StoppingTask], length: Measured) -> Measured | None:
@@ -44,14 +47,14 @@ def stopping_row(results: Results, cell: Cell[StoppingTask]) -> Row:
         return rows["stopped"] & (np.abs(rows["mean"] - (true.mean or 0.0)) <= target.tolerance(rows["mean"]))
 
     head, length = results.head(cell), results.mean(cell, lambda rows: rows["length"])
-    used = head["u"][~np.isnan(head["u"])]
+    has_u = ~np.isnan(head["u"])
     return {
         **cell.columns(),
-        "u": np.median(used) if used.size else None,
+        "u": np.median(head["u"][has_u]) if has_u.any() else None,
         "replications": cell.replications,
         **results.proportion("coverage", cell, None if true.mean is None else covers),
         **columns(mean_length=length, cost=_cost(cell, length), estimate=results.mean(cell, lambda rows: rows["mean"])),
-        "u_hw": head["u_hw"][0] if used.size else None,
+        "u_hw": head["u_hw"][has_u][0] if has_u.any() else None,
         "steady_mean": cell.process.steady_mean(),
         "variance_constant": cell.process.variance_constant(),
         "not_stopped": results.count(cell, lambda rows: ~rows["stopped"]),
@@ -104,29 +107,20 @@ class Stopping(Referencing, Calibrating, ProcessStudy):
         yield from self.with_references(self._grid(), lambda cell: values_needed(cell, self.pilots), self.pilots)
 
     def _grid(self) -> Iterator[Cell[StoppingTask]]:
-        before = {"batches": self.given("batches"), "power": self.given("power")}
-        after = {key: self.given(key) for key in ("delta", "beta", "step", "schedule", "check_growth", "first_check")}
         # The order of the axes is that of the table's rows.
-        points = list(
-            product(
-                variant=self.process,
-                entry=self.method,
-                **before,
-                epsilon=self.epsilon,
-                precision=self.precision,
-                critical=self.given("critical"),
-                level=self.level,
-                **after,
-                wanted=self.replications,
-            )
-        )
-        procedures: list[Procedure] = [make_procedure(point["entry"], point, self.pilots) for point in points]
-        table, options = RuleColumns(procedures), self.stopping_options(self.budget)
-        for point, procedure in zip(points, procedures, strict=True):
-            variant, target = (
-                point["variant"],
-                Target(point["epsilon"], point["precision"] == "relative", point["level"]),
-            )
+        axes: dict[str, Any] = {"variant": self.process, "entry": range(len(self.method))}
+        axes |= {"batches": self.given("batches"), "power": self.given("power")}
+        axes |= {"epsilon": self.epsilon, "precision": self.precision, "critical": self.given("critical")}
+        axes |= {"level": self.level, **{key: self.given(key) for key in _LATER_KEYS}, "wanted": self.replications}
+        points = product(**axes)
+        procedures = {
+            tuple(choice.values()): make_procedure(self.method[choice["entry"]], choice, self.pilots)
+            for choice in product(**{key: axes[key] for key in _RULE_KEYS})
+        }
+        table, options = RuleColumns(procedures.values()), self.stopping_options(self.budget)
+        for point in points:
+            variant, procedure = point["variant"], procedures[tuple(point[key] for key in _RULE_KEYS)]
+            target = Target(point["epsilon"], point["precision"] == "relative", point["level"])
             replications = self.affordable(point["wanted"], typical_length(variant.process, target, self.pilots))
             labels = table.labels(procedure, target)
             yield stopping_cell(variant, procedure, target, replications, labels, options, self.pilots)

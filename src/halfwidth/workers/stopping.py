@@ -66,7 +66,7 @@ class StoppingTask(Task):
         for group in groups:
             budget = max(tasks[row].budget or math.inf for row in group.rows)
             racers.append(_Racer(group.watcher, budget, (group.method, batch.process)))
-        results = [_empty_rows(task, count) for task in tasks]
+        results = [_empty_rows(count) for _ in tasks]
         for index, replication in enumerate(batch.replications):
             _follow(path, racers, batch.process, batch.seed, replication)
             for group in groups:
@@ -78,13 +78,14 @@ class StoppingTask(Task):
                         steps, stop = task.budget, Stop(path.mean(task.budget), task.u)
                         rows["stopped"][index] = False
                     rows["length"][index], rows["mean"][index] = steps * path.spacing, stop.mean
-                    rows["u"][index] = math.nan if stop.u is None else stop.u
+                    if stop.u is not None:
+                        rows["u"][index], rows["u_hw"][index] = stop.u, task.u_hw
         return results
 
 
-def _empty_rows(task: StoppingTask, count: int) -> Rows:
-    rows: Rows = {name: np.empty(count) for name in ("length", "mean", "u")}
-    return rows | {"u_hw": np.full(count, task.u_hw), "stopped": np.ones(count, np.bool_)}
+def _empty_rows(count: int) -> Rows:
+    rows: Rows = {name: np.full(count, np.nan) for name in ("length", "mean", "u", "u_hw")}
+    return rows | {"stopped": np.ones(count, np.bool_)}
 
 
 class _Racer(NamedTuple):
