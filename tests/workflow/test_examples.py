@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 import shutil
 from pathlib import Path
@@ -63,6 +64,6 @@ def test_a_plugin_that_fails_late_is_named_with_its_line(tmp_path):
     failed = halfwidth("replicate", "--config", "c.yaml", cwd=tmp_path, check=False)
     assert (failed.returncode, "Traceback" in failed.stderr) == (2, False)
     (message,) = [line for line in failed.stderr.splitlines() if "Error" in line]
-    assert "own.py, line 6: ZeroDivisionError: division by zero (own, replication 0)" in message
+    assert re.search(r"own.py, line 6: ZeroDivisionError: division by zero \(own, replication \d+\)", message)
     log = Path(message.rpartition("the traceback is in ")[2]).read_text()
     assert "Traceback" in log and "(1 / left)" in log

@@ -78,7 +78,9 @@ def _without_warmup(run: Run, warmup: Any, warnings: list[str]) -> Run:
 
 
 def _refuse_short(run: Run, rows: int, dropped: int, needed: int, method: str) -> None:
-    if run.values.size < needed - (run.edges is not None and needed == SHORTEST):
+    # Of ten rows with times, the last may only mark the end.
+    fewest = SHORTEST - 1 if run.edges is not None and needed == SHORTEST else needed
+    if run.values.size < fewest:
         left = f"{max(rows - dropped, 0)} values"
         if dropped:
             left += " after the warm-up"

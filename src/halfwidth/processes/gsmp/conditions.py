@@ -28,19 +28,25 @@ class Conditions:
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return CANCELLATION * self.pd2 + CONSISTENT * (self.pde and self.period == 1)
+        covered: tuple[str, ...] = CANCELLATION if self.pd2 else ()
+        if self.pde and self.period == 1:
+            covered += CONSISTENT
+        return covered
 
 
 def check(tables: Tables) -> Conditions:
     moves = tables.moves()
     period = chains.period(moves) if chains.is_irreducible(moves) else None
-    structure = ["some state does not reach every other"] * (period is None)
-    structure += ["a clock has speed zero"] * bool((tables.arrays.speed == 0).any())
+    structure = []
+    if period is None:
+        structure.append("some state does not reach every other")
+    if (tables.arrays.speed == 0).any():
+        structure.append("a clock has speed zero")
     laws = list(dict.fromkeys(tables.clocks))
     structure += [f"a {c.law} clock has no density near zero" for c in laws if not has_density_from_zero(c)]
     variance = [f"a {c.law} clock has infinite variance" for c in laws if math.isinf(moment(c, 2))]
     tail = [f"a {c.law} clock has no exponential moment" for c in laws if not has_exponential_moment(c)]
-    periodic = [f"the period is {period}"] * (period not in (None, 1))
+    periodic = [] if period in (None, 1) else [f"the period is {period}"]
     return Conditions(
         states=len(tables.states),
         period=period,

@@ -81,7 +81,8 @@ class MachineRepair(_Places):
     repair_rate: Positive = 3.0
 
     def events(self, state: Flags) -> Any:
-        return [place for place, down in enumerate(state) if not down] + ["repair"] * any(state)
+        running = [place for place, down in enumerate(state) if not down]
+        return [*running, "repair"] if any(state) else running
 
     def clock(self, event: int | str) -> Law:
         return Law(mean=1 / self.repair_rate) if event == "repair" else self.uptime

@@ -78,7 +78,8 @@ def _claims(frame: pd.DataFrame, tests: pd.DataFrame, runs: pd.DataFrame) -> lis
         outcome = "stays invalid" if student else "becomes valid"
         verdict = below(row.coverage, row.coverage_hw, row.level) if student else nominal(row)
         statement = f"Stopping on {row.rule} {outcome} (ε/σ = {row.precision_in_sigma:g})"
-        claims.append(Claim(statement, f"{'below ' * student}{row.level:g}", measured(row, "coverage"), verdict))
+        predicted = f"below {row.level:g}" if student else f"{row.level:g}"
+        claims.append(Claim(statement, predicted, measured(row, "coverage"), verdict))
     return claims
 
 
