@@ -47,10 +47,8 @@ class GsmpStudy(Referencing, LengthStudy):
     def make_cells(self) -> Iterator[Cell[FixedTask]]:
         """First the yardstick's cell for each model, and then those of the table."""
         longest = max(self.length)
-        replications, labels = (
-            self.affordable(max(self.replications), longest),
-            {"method": _YARDSTICK.type, "length": longest},
-        )
+        replications = self.affordable(max(self.replications), longest)
+        labels = {"method": _YARDSTICK.type, "length": longest}
         for variant in self.process:
             _model(variant).conditions()
             yield fixed_cell(variant, FixedTask(_YARDSTICK, longest), replications, labels, self.pilots)
@@ -65,10 +63,8 @@ class GsmpStudy(Referencing, LengthStudy):
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         rows = []
         for variant, yardstick in zip(self.process, self.cells, strict=False):
-            reference, covered = (
-                results.mean(yardstick, lambda rows: rows["variance"]),
-                _model(variant).conditions().methods,
-            )
+            reference = results.mean(yardstick, lambda rows: rows["variance"])
+            covered = _model(variant).conditions().methods
             for cell in (cell for cell in self.tabled_cells() if cell.variant is variant):
                 error = root(results.mean(cell, squared_error(reference.value))) if reference.value else None
                 extra = columns(reference=reference, error=error) | {"covered": cell.task.estimator.type in covered}
