@@ -1,3 +1,4 @@
+import copy
 import math
 import pickle
 
@@ -30,6 +31,15 @@ def test_chunking_does_not_change_the_result(rule, cuts, epsilon):
         monitor.update(piece)
     assert monitor.result() == finished(x, epsilon, rule=rule)
     assert monitor.result().converged == (epsilon == 0.3)
+
+
+@pytest.mark.parametrize("rule", [*RULES, "growing-batches"])
+def test_a_copied_monitor_goes_on_as_the_original(rule):
+    x, monitor = ar1(12_345), hw.Monitor(0.3, rule=rule)
+    assert not monitor.update(x[:55])
+    resumed = copy.deepcopy(monitor)
+    assert resumed.update(x[55:])
+    assert resumed.result() == finished(x, 0.3, rule=rule)
 
 
 def test_values_may_come_one_at_a_time():

@@ -45,25 +45,24 @@ class BoundWatcher(Watcher):
             assert u is not None
             record["bound"] = target.epsilon / u * (1 if target.relative else path.spacing)
             record["relative"], record["after"] = target.relative, after
-        self._steps = self.bounds["steps"]
         self.restart()
 
     @property
     def steps(self) -> Array:
-        return self._steps
+        return self.bounds["steps"]
 
     def restart(self) -> None:
-        self._steps[:] = 0
+        self.bounds["steps"] = 0
 
     def stop(self, index: int) -> Stop:
-        return Stop(self.path.mean(int(self._steps[index])), self.goals[index].u)
+        return Stop(self.path.mean(int(self.steps[index])), self.goals[index].u)
 
     def latest_g2(self) -> float:
         """g² at the last check that the path allows; infinite before the first."""
         raise NotImplementedError
 
     def status(self) -> Status:
-        goal, stopped_at = self.goals[0], int(self._steps[0])
+        goal, stopped_at = self.goals[0], int(self.steps[0])
         assert goal.u is not None
         g2 = float(self.bounds["g2"][0]) if stopped_at else self.latest_g2()
         mean, error = self.path.mean(stopped_at or self.path.n), math.sqrt(g2) / self.path.spacing
