@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from halfwidth.errors import InputError, PluginFault
+from halfwidth.fingerprint import PACKAGE
 from halfwidth.settings import KeyFault, Settings, type_of
 
-_PACKAGE = Path(__file__).parent
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _LONGEST_TEXT = 500
 
@@ -40,7 +40,7 @@ def place_of(code: Any) -> str:
 def is_library(file: Path) -> bool:
     """Whether a file belongs to Python, to this package or to an installed one."""
     installed = "site-packages" in file.parts or "dist-packages" in file.parts
-    return installed or file.is_relative_to(_PACKAGE) or file.is_relative_to(_STANDARD_LIBRARY)
+    return installed or file.is_relative_to(PACKAGE) or file.is_relative_to(_STANDARD_LIBRARY)
 
 
 def with_parameters(item: Settings) -> str:

@@ -101,7 +101,7 @@ def _header(data: dict[str, Any]) -> Header:
         raise first_fault(error) from None
 
 
-def build(data: dict[str, Any], home: Path, scale: str, folder: Path | None) -> Config:
+def build(data: dict[str, Any], home: Path, scale: str, folder: Path) -> Config:
     """Raises KeyFault. `home` is where the plugins' paths start, and `folder` the run's, with its earlier pilots."""
     header = _header(data)
     files = [(home / Path(name.replace("\\", "/")).expanduser()).resolve() for name in header.plugins]

@@ -95,20 +95,16 @@ class StoredRun:
         return rows
 
     def _rows(self, stretches: list[store.Stretch], replications: int) -> Rows:
-        return _concatenated(list(store.blocks(stretches, replications, self._read)))
+        return store.concatenated(list(store.blocks(stretches, replications, self._read)))
 
     def _everything(self) -> pd.DataFrame:
         parts = []
         for key, stretches in self._stored.stretches.items():
-            rows = _concatenated([self._read(stretch) for stretch in stretches])
+            rows = store.concatenated([self._read(stretch) for stretch in stretches])
             _, firsts = np.unique(rows["replication"], return_index=True)
             settings = {"cell": key} | settings_of(self._stored.identities[key])
             parts.append((settings, {name: column[firsts] for name, column in rows.items()}))
         return _joined(parts)
-
-
-def _concatenated(parts: list[Rows]) -> Rows:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _joined(parts: list[tuple[dict[str, Any], Rows]]) -> pd.DataFrame:

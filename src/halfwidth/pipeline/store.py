@@ -159,6 +159,10 @@ def _read_or_remove(stretch: Stretch) -> Rows:
     return rows
 
 
+def concatenated(parts: list[Rows]) -> Rows:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def blocks(
     stretches: list[Stretch], replications: int, read: Callable[[Stretch], Rows] = _read_or_remove
 ) -> Iterator[Rows]:
@@ -172,5 +176,5 @@ def blocks(
             waiting.append({name: c[reached - stretch.start : until - stretch.start] for name, c in rows.items()})
             reached = until
             if reached % BLOCK == 0 or reached == replications:
-                yield {name: np.concatenate([part[name] for part in waiting]) for name in rows}
+                yield concatenated(waiting)
                 waiting = []
