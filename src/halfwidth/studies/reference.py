@@ -46,9 +46,11 @@ class Referencing(Settings):
     def with_references(self, cells: Iterable[_Cell], needs: Callable[[_Cell], float], pilots: Pilots) -> list[_Cell]:
         """One reference serves all cells on a process. `needs` is a cell's n*: the values that give its precision."""
         cells = list(cells)
+        if not self.reference:
+            return cells
         tightest: dict[str, float] = {}
         for cell in cells:
-            if self.reference and cell.variant and cell.process.steady_mean() is None:
+            if cell.variant and cell.process.steady_mean() is None:
                 tightest[cell.variant.identity] = max(tightest.get(cell.variant.identity, 0.0), needs(cell))
         references: dict[str, Cell[ReferenceTask]] = {}
         for index, cell in enumerate(cells):
