@@ -7,7 +7,7 @@ import numpy as np
 from halfwidth.jit import Array, Floats, kernel
 from halfwidth.processes.base import Block
 
-# The time that the cell has so far, its area, whether it starts a cycle, and the time spent of the current value.
+# The time that the cell has so far, its area, the time spent of the current value, and whether it starts a cycle.
 _OPEN_CELL = np.dtype([("filled", float), ("area", float), ("spent", float), ("regenerates", bool)], align=True)
 
 
