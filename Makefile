@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 REPLICATE := $(BIN)/halfwidth replicate $(if $(CORES),--cores $(CORES))
 
-.PHONY: quick paper test test-slurm benchmark reference config-reference critical-values fingerprints
+.PHONY: quick paper test test-slurm test-versions test-lowest test-newest benchmark reference config-reference critical-values fingerprints
 
 quick: .venv/.installed
 	@$(REPLICATE) --scale quick
@@ -19,9 +19,18 @@ test: .venv/.installed-test
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-# Needs root and apt: it installs Slurm, and starts it in a private network and mount namespace.
+# Needs root and apt: it installs Slurm, and starts it in private namespaces.
 test-slurm: .venv/.installed-test
 	bash tests/slurm/run.sh $(abspath $(BIN))
+
+# The tests in two fresh environments: with the lowest versions that pyproject.toml allows, and with the newest.
+test-versions: test-lowest test-newest
+
+test-lowest test-newest: test-%:
+	$(PYTHON) -m venv --clear .venv-$*
+	$(if $(filter lowest,$*),$(PYTHON) tests/versions.py,true) >.venv-$*/constraints.txt
+	.venv-$*/bin/pip install --quiet --constraint .venv-$*/constraints.txt --editable '.[test]'
+	HALFWIDTH_CACHE=$(abspath .venv-$*/cache) .venv-$*/bin/pytest -q -n 2 --dist loadfile -m 'not pinned'
 
 benchmark: .venv/.installed-benchmark
 	$(BIN)/python benchmarks/kernels.py

@@ -1,20 +1,28 @@
-# The dependencies of pyproject.toml, for conda. Then install the package itself: pip install --no-deps .
+# A conda environment with halfwidth in it. In a clone: conda env create --file environment.yml
+# Start the workflow from there. Its jobs run in the environment that starts it, and Snakemake builds none for them.
 name: halfwidth
 channels: [conda-forge, bioconda]
 dependencies:
   - python>=3.11
+  - filelock>=3.32
   - greenlet>=3.0
   - jinja2>=3.1
+  - markupsafe>=2.1.2
   - matplotlib>=3.9
-  - numba>=0.61
-  - numpy>=2.0
-  - pandas>=2.2
-  - pyarrow>=16
-  - pydantic>=2.10
-  - pyyaml>=6.0
-  - scipy>=1.13
+  - numba>=0.64
+  - numpy>=2.4.5
+  - pandas>=2.3.3
+  - platformdirs>=4.0
+  - pyarrow>=17
+  - pydantic>=2.11
+  - pyyaml>=6.0.3
+  - rich>=13.0
+  - scipy>=1.15
   - snakemake>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake-executor-plugin-slurm>=2.8,<3
+  - snakemake-interface-executor-plugins>=9.4
+  - snakemake-interface-logger-plugins>=2.0
   - pip
   - pip:
       - ziamath>=0.13
+      - .

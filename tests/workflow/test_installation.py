@@ -14,7 +14,6 @@ SHIPPED = [
     "report",
     "Snakefile",
     "config.yaml",
-    "environment.yml",
     "pyproject.toml",
     "README.md",
     "LICENSE",
