@@ -2,75 +2,70 @@
 
 numba's own cache sits beside the source, misses edits to a callee in another file, and can pair an index with the
 wrong code when two processes save at once. This one lives in the user's cache folder, under a digest of the module
-and its imports, and saves under a lock. No kernel uses fastmath, which would let results depend on the CPU.
+and its imports, and saves under a lock. It rests on a private part of numba, so any failure of it costs a compilation
+and nothing else. No kernel uses fastmath, which would let results depend on the CPU.
 """
 
 import contextlib
-import os
-import pickle
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core import event
 from numpy.typing import NDArray
 
+from halfwidth import user_cache
 from halfwidth.fingerprint import code_digest
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_LOCK_SECONDS = 10
 
 
 @cache
-def cache_folder() -> Path | None:
-    """The first writable of $HALFWIDTH_CACHE, the user's cache folder and a private temporary folder."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    user = os.getuid() if hasattr(os, "getuid") else None
-    candidates = [os.environ.get("HALFWIDTH_CACHE"), f"{home}/halfwidth", f"{tempfile.gettempdir()}/halfwidth-{user}"]
-    for folder in map(Path, filter(None, candidates)):
-        with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Cached code is executed, so a folder that someone else owns will not do.
-            if user in (None, folder.stat().st_uid):
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-    return None
+def _shared_cache_class() -> type:
+    from numba.core.caching import FunctionCache
+
+    class SharedCache(FunctionCache):
+        def load_overload(self, *arguments: Any, **options: Any) -> Any:
+            try:
+                return super().load_overload(*arguments, **options)
+            except Exception:
+                with contextlib.suppress(Exception):
+                    self.flush()
+                return None
+
+        def save_overload(self, *arguments: Any, **options: Any) -> None:
+            from filelock import FileLock
+
+            with contextlib.suppress(Exception), FileLock(Path(self.cache_path, "lock"), timeout=_LOCK_SECONDS):
+                super().save_overload(*arguments, **options)
+
+    return SharedCache
 
 
-class _SharedCache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        # A full disk, or a system without locks, costs a compilation next time and nothing else.
-        with contextlib.suppress(OSError, ImportError), open(Path(self.cache_path, "lock"), "w") as lock:
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            super().save_overload(sig, data)
+def _attach_cache(dispatcher: Any, function: Callable[..., Any], folder: Path) -> None:
+    config: Any = numba.config
+    users_setting = config.CACHE_DIR
+    config.CACHE_DIR = str(folder / code_digest(function.__module__))
+    try:
+        shared = _shared_cache_class()(function)
+    finally:
+        config.CACHE_DIR = users_setting
+    # numba falls back on the installation, and would not notice there that a callee has changed.
+    if Path(shared.cache_path).is_relative_to(folder):
+        dispatcher._cache = shared
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
     dispatcher: Any = numba.njit(error_model="numpy", nogil=True, **options)(function)
-    if (folder := cache_folder()) and dispatcher is not function:
-        config: Any = numba.config
-        users_setting = config.CACHE_DIR
-        config.CACHE_DIR = str(folder / "numba" / code_digest(function.__module__))
-        try:
-            with contextlib.suppress(RuntimeError):
-                dispatcher._cache = _SharedCache(function)
-        finally:
-            config.CACHE_DIR = users_setting
+    if (folder := user_cache.folder()) and dispatcher is not function:
+        with contextlib.suppress(Exception):
+            _attach_cache(dispatcher, function, folder / user_cache.KERNELS)
     return cast(_Function, dispatcher)
 
 
@@ -82,3 +77,27 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile into the caller's loop, so that the loop vectorises and pays for no reference counts."""
     return _compile(function, inline="always")
+
+
+class _Compilations(event.Listener):
+    """A kernel's callees compile within its own compilation."""
+
+    def __init__(self, report: Callable[[bool], object]) -> None:
+        self._report, self._depth = report, 0
+
+    def on_start(self, _event: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._report(True)
+
+    def on_end(self, _event: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self._report(False)
+
+
+@contextlib.contextmanager
+def reporting_compilation(report: Callable[[bool], object]) -> Iterator[None]:
+    """`report` is told when a kernel that the cache lacks starts to compile, and when it ends."""
+    with event.install_listener("numba:compile", _Compilations(report)):
+        yield

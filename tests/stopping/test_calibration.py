@@ -73,7 +73,7 @@ def test_no_tabulated_value_is_below_the_normal_one():
 
 
 def test_other_settings_are_computed_once_and_cached(tmp_path, monkeypatch):
-    monkeypatch.setattr(critical_values, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(critical_values.user_cache, "folder", lambda: tmp_path)
     u = hw.critical_value("batch-means", 9)
     assert hw.critical_value("batch-means", 10) < u < hw.critical_value("batch-means", 8)
     monkeypatch.setattr(critical_values, "_computed", {})

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from halfwidth import user_cache
 from halfwidth.errors import InputError
 from halfwidth.files import write_text
 from halfwidth.fingerprint import code_digest, digest
-from halfwidth.jit import cache_folder
 from halfwidth.stopping.calibration import Setting, sample_steps
 from halfwidth.stopping.law import StoppingLaw
 from halfwidth.student import student
@@ -50,7 +50,7 @@ def computed_law(setting: Setting, seed: int, samples: int) -> StoppingLaw:
     if (type(method), name) not in _computed:
         modules = [type(rule).__module__, type(method).__module__]
         file = None
-        if all(module.startswith("halfwidth.") for module in modules) and (folder := cache_folder()):
+        if all(module.startswith("halfwidth.") for module in modules) and (folder := user_cache.folder()):
             file = folder / f"law-{digest([name, *map(code_digest, modules)])}.json"
         _computed[type(method), name] = _read_or_simulate(file, setting, seed, samples)
     return _computed[type(method), name]
