@@ -1,19 +1,29 @@
 """config -> cells -> shards -> tables -> figures -> report.
 
 `halfwidth replicate` runs this. By hand: snakemake --cores 2 [--configfile FILE] [--config scale=paper results=DIR]
+For its use as a module, see docs/snakemake.md.
 """
 
 from snakemake.utils import min_version
 
+from halfwidth.pipeline import leftovers
 from halfwidth.pipeline.snakefile import open_run
 
 min_version("9.27")
 
-# Checks the config, and plans the shards that the folder does not hold yet.
-FOLDER, JOBS = open_run(workflow)
+# Checks the config, and plans the jobs whose results the folder does not hold yet.
+RUN = open_run(workflow, config)
+
+if not RUN.prefix:
+
+    workdir: RUN.folder
 
 
-workdir: FOLDER
+rule all:
+    default_target: not RUN.is_module
+    localrule: True
+    input:
+        RUN.paths(["report.html", "verdicts.csv"]),
 
 
 include: "workflow/rules/common.smk"
@@ -22,12 +32,9 @@ include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"
 
 
-localrules:
-    all,
+onstart:
+    leftovers.remove(RUN.folder)
 
 
-rule all:
-    default_target: True
-    input:
-        "report.html",
-        "verdicts.csv",
+onsuccess:
+    leftovers.finish(RUN.folder)

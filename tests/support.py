@@ -1,17 +1,18 @@
 """What several test files share."""
 
 import contextlib
-import json
 import os
 import subprocess
 import sys
+from graphlib import TopologicalSorter
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
 
 from halfwidth import Monitor
-from halfwidth.pipeline import folder, job
+from halfwidth.pipeline import folder, job, leftovers
 from halfwidth.pipeline.config import ConfigFile
 from halfwidth.processes import paths
 
@@ -19,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 TABLES_ONLY = ("--", "--until", "provenance")  # for `replicate`: figures and the page are half of a small run
+STAGES = {"shards": "simulate", "studies": "summarise"}
+STAGES |= {name: name for name in ("critical", "provenance", "verdicts", "figures", "report")}
 SIGMAS = 4  # a correct statistical check fails for one seed in 16,000
 SMALLEST_P = 1e-4
 
@@ -73,23 +76,27 @@ def planned(home, config=None):
     return ConfigFile(home / "config.yaml", "quick", home).load()
 
 
-def run_here(home, config=None, report=False):
+def run_here(home, config=None, report=False, only=(), stop_after=None):
     """Plan the config in `home` and run its jobs in this process, which saves starting Snakemake. Returns the plan."""
     if config is not None:
         (home / "config.yaml").write_text(config, encoding="utf-8")
-    plan = folder.prepare(home / "config.yaml", "quick", home)
-    shards = {path: json.loads(path.read_bytes())["critical"] for path in plan.folder.glob("plan/shards/*")}
-    stages = [("simulate", path) for path, waits in shards.items() if not waits]
-    stages += [("critical", path) for path in plan.folder.glob("plan/critical/*")]
-    stages += [("simulate", path) for path, waits in shards.items() if waits]
-    later = {"summarise": "studies/*", "provenance": "provenance.json"}
-    if report:
-        later |= {"figures": "figures/*", "report": "report.json"}
-    stages += [(stage, path) for stage, pattern in later.items() for path in plan.folder.glob(f"plan/{pattern}")]
-    with contextlib.chdir(plan.folder):
-        for stage in stages:
-            job.run_stage(*stage)
+    with folder.prepared(ConfigFile(home / "config.yaml", "quick", home), only) as (plan, jobs):
+        leftovers.remove(plan.folder)
+        for due in islice(in_order(jobs, report), stop_after):
+            with contextlib.chdir(plan.folder):
+                job.run_stage(STAGES[due.name.split("/")[0]], Path(due.instructions))
+        if stop_after is None:
+            leftovers.finish(plan.folder)
     return plan
+
+
+def in_order(jobs, report):
+    """The due jobs, each after those that it waits for."""
+    due = [job for job in jobs if job.due and (report or not job.name.startswith(("verdicts", "figures", "report")))]
+    makers = {file: job.name for job in due for file in [*job.outputs, job.receipt]}
+    waits = {job.name: sorted({makers[file] for file in job.inputs if file in makers}) for job in due}
+    by_name = {job.name: job for job in due}
+    return [by_name[name] for name in TopologicalSorter(waits).static_order()]
 
 
 def simulated_cells(plan):

@@ -78,7 +78,7 @@ def test_no_module_tests_a_methods_name():
 
 def test_the_public_names():
     released = ["Block", "Gsmp", "Interval", "Law", "Monitor", "Process", "critical_value", "interval", "run_until"]
-    names = sorted([*released, "Estimate", "Estimator", "Rule", "Target", "load", "sample"])
+    names = sorted([*released, "Estimate", "Estimator", "Rule", "Target", "load", "sample", "snakefile"])
     assert [getattr(halfwidth, name).__name__ for name in halfwidth.__all__] == names
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from halfwidth.analysis.sequential import Monitor, critical_value, run_until
     from halfwidth.estimators.base import Estimate, Estimator
     from halfwidth.pipeline.loading import load
+    from halfwidth.pipeline.snakefile import snakefile
     from halfwidth.processes.base import Block, Process
     from halfwidth.processes.gsmp.model import Gsmp
     from halfwidth.processes.laws import Law
@@ -35,6 +36,7 @@ __all__ = [
     "load",
     "run_until",
     "sample",
+    "snakefile",
 ]
 
 # Imported on first use, so that a workflow job or `--help` pays only for what it needs.
@@ -44,6 +46,7 @@ _HOMES = {
     "analysis.sequential": ["Monitor", "critical_value", "run_until"],
     "estimators.base": ["Estimate", "Estimator"],
     "pipeline.loading": ["load"],
+    "pipeline.snakefile": ["snakefile"],
     "processes.base": ["Block", "Process"],
     "processes.gsmp.model": ["Gsmp"],
     "processes.laws": ["Law"],

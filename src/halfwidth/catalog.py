@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from halfwidth import method as methods
+from halfwidth.data_files import data_digest
 from halfwidth.estimators import transient
 from halfwidth.estimators.base import Estimator
 from halfwidth.estimators.registry import ESTIMATORS
@@ -18,7 +19,7 @@ from halfwidth.stopping.rule import Rule
 
 Declared = type[Process] | type[Method]
 Versions = dict[str, int | str]
-"""For each piece of code behind a result: a built-in's declared revision, or the digest of a plugin's source."""
+"""For each piece of code behind a result: a built-in's declared revision, or a digest of a plugin's source or data."""
 
 WARM_UP = "the automatic warm-up"
 PROCESS_INTERFACE = "the code that runs plugins' processes"
@@ -42,6 +43,10 @@ def code_name(declared: Declared) -> str:
     return f"the {'rule' if issubclass(declared, Rule) else 'estimator'} {type_of(declared)}"
 
 
+def data_name(declared: Declared) -> str:
+    return f"the data of {code_name(declared)}"
+
+
 def _revised_methods() -> Versions:
     """Those still at their first revision are left out, so that adding a method changes no key."""
     built_ins: list[type[Method]] = [*ESTIMATORS.values(), *RULES.values()]
@@ -56,6 +61,14 @@ class Catalog:
     rules: dict[str, type[Rule]] = field(default_factory=RULES.copy)
     origins: dict[Declared, Origin] = field(default_factory=dict)
     """Of the classes that are not built in."""
+    _data: dict[tuple[Declared, str], str | None] = field(default_factory=dict)
+
+    def _data_digest(self, item: Process | Method, origin: Origin) -> str | None:
+        """Remembered, since many cells share one item."""
+        key = type(item), repr(item)
+        if key not in self._data:
+            self._data[key] = data_digest(item, origin.file)
+        return self._data[key]
 
     def versions(self, *items: Process | Method) -> Versions:
         found: Versions = {}
@@ -66,6 +79,9 @@ class Catalog:
                 found[name] = item.revision
                 continue
             found[name] = origin.digest
+            # No base class has this member, where it would take a name from users' models.
+            if hasattr(item, "data_files") and (data := self._data_digest(item, origin)):
+                found[data_name(type(item))] = data
             if isinstance(item, Process):
                 found[PROCESS_INTERFACE] = processes.PLUGIN_REVISION
             else:

@@ -39,7 +39,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_if_changed(path: Path, text: str) -> None:
-    """Leave an equal file alone, since its time decides what Snakemake runs again."""
+    """Leave an equal file alone, which saves a write to the disk."""
     if not path.is_file() or path.read_bytes() != text.encode():
         write_text(path, text)
 

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import re
-from functools import cache
+import stat
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,23 @@ def digest(value: Any) -> str:
 def files_digest(paths: list[Path]) -> str:
     """A digest of the files' contents, the same for LF and CRLF checkouts."""
     return digest([hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest() for path in paths])
+
+
+@lru_cache(maxsize=2**18)
+def _content_digest(path: Path, *_state: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def content_digest(path: Path) -> str | None:
+    """A digest of the file's bytes, or None if there is no such file. It is read again only after a change."""
+    try:
+        state = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    if not stat.S_ISREG(state.st_mode):
+        return None
+    return _content_digest(path.absolute(), state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
 
 
 @cache

@@ -8,7 +8,6 @@ from support import ROOT, run_here, simulated_cells
 
 import halfwidth as hw
 from halfwidth.estimators.auto import Auto
-from halfwidth.pipeline import folder
 
 RELEASED = ROOT / "tests/pipeline/released-1"
 METHODS = ROOT / "examples/own-method/mine.py"
@@ -30,7 +29,7 @@ def edit(file, old, new):
 
 
 def replan(home):
-    return folder.prepare(home / "config.yaml", "quick", home)
+    return run_here(home, stop_after=0)
 
 
 def assert_released_values(run):
@@ -141,4 +140,6 @@ def test_new_shards_still_show_their_cells_under_the_released_keys(home):
     new = [cell for path in home.glob("run/raw/*/*") for cell in pd.read_parquet(path).attrs["cells"].values()]
     for cell in old:
         settings = {key: value for key, value in cell.items() if key not in ("code", "process_code", "calibration")}
+        if settings.get("u"):
+            settings["u"] = pytest.approx(settings["u"], rel=1e-9)  # its last digits depend on scipy
         assert any(settings.items() <= ours.items() and "code" in ours for ours in new), settings

@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 from support import BIN, ENVIRONMENT, ROOT, TABLES_ONLY, halfwidth, tables
 
+import halfwidth as hw
+
 CONFIG = """
 name: mine
 seed: 7
@@ -75,7 +77,8 @@ def test_growing_the_grid_computes_only_what_is_new(finished, tmp_path):
 def test_a_truncated_shard_is_recomputed(finished, original):
     for shard in times(finished, "raw/*/*"):
         os.truncate(shard, shard.stat().st_size // 2)
-    assert "damaged" in run(finished).stderr
+    run(finished, CONFIG, *TABLES_ONLY)
+    pd.testing.assert_frame_equal(*(hw.load(home / "results/mine").raw() for home in (finished, original)))
     assert tables(finished / "results/mine") == tables(original / "results/mine")
 
 
@@ -146,8 +149,7 @@ def test_a_template_only_renders_again_and_a_kernel_simulates_again_with_a_new_r
     copy = tmp_path / "checkout"
     for name in ("src", "workflow", "report"):
         shutil.copytree(ROOT / name, copy / name)
-    for name in ("Snakefile", "environment.yml"):
-        shutil.copy(ROOT / name, copy)
+    shutil.copy(ROOT / "Snakefile", copy)
     env, kept = {"PYTHONPATH": str(copy / "src")}, times(finished, "raw/*/*") | times(finished, "tables/*")
 
     page = copy / "report/report.html.j2"

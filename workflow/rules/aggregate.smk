@@ -1,25 +1,23 @@
 # A rule for each study, since kinds of study write different sets of tables.
-for number, (study, planned_study) in enumerate(JOBS["studies"].items(), 1):
+for number, (study, job) in enumerate(RUN.named("studies").items(), 1):
 
     rule:
         """A study's tables, from its shards."""
         name:
             f"summarise_study_{number}"
         input:
-            job=f"plan/studies/{study}.json",
-            shards=planned_study["shards"],
+            inputs(job.name),
         output:
-            expand("tables/{table}.{end}", table=planned_study["tables"], end=["csv", "tex"]),
-            f"cells/{study}.json",
+            outputs(job.name),
         log:
-            f"logs/studies/{study}.log",
+            RUN.path(f"logs/studies/{study}.log"),
         conda:
-            ENVIRONMENT
+            environment
         params:
             python=python,
         resources:
-            mem_mb=memory(1000),
-            runtime=runtime(planned_study["rows"] / 2e5),
+            mem_mb=memory(job.name),
+            runtime=runtime(job.name),
         shell:
             command("summarise")
 
@@ -27,19 +25,18 @@ for number, (study, planned_study) in enumerate(JOBS["studies"].items(), 1):
 rule verdicts:
     """The published values that the run covers, each with its verdict."""
     input:
-        job="plan/tables.json",
-        tables=TABLES,
+        inputs("verdicts"),
     output:
-        "verdicts.csv",
+        outputs("verdicts"),
     log:
-        "logs/verdicts.log",
+        RUN.path("logs/verdicts.log"),
     conda:
-        ENVIRONMENT
+        environment
     params:
         python=python,
     resources:
-        mem_mb=memory(1000),
-        runtime=runtime(60),
+        mem_mb=memory("verdicts"),
+        runtime=runtime("verdicts"),
     shell:
         command("verdicts")
 
@@ -47,18 +44,17 @@ rule verdicts:
 rule provenance:
     """The config, seed, versions, commit and compute time."""
     input:
-        job="plan/provenance.json",
-        tables=TABLES,
+        inputs("provenance"),
     output:
-        "provenance.json",
+        outputs("provenance"),
     log:
-        "logs/provenance.log",
+        RUN.path("logs/provenance.log"),
     conda:
-        ENVIRONMENT
+        environment
     params:
         python=python,
     resources:
-        mem_mb=memory(1000),
-        runtime=runtime(60),
+        mem_mb=memory("provenance"),
+        runtime=runtime("provenance"),
     shell:
         command("provenance")

@@ -1,11 +1,10 @@
+import re
 import sys
 
-from halfwidth.files import BUNDLED
-from halfwidth.pipeline.snakefile import megabytes, minutes
+from halfwidth.pipeline.layout import AGENDA
+from halfwidth.pipeline.snakefile import conda_environment, megabytes, minutes
 
-ENVIRONMENT = str(BUNDLED / "environment.yml")
 JOB = "{params.python:q} -P -m halfwidth.pipeline.job STAGE {input.job:q} > {log:q} 2>&1"
-TABLES = [f"tables/{table}.csv" for study in JOBS["studies"].values() for table in study["tables"]]
 
 
 def command(stage):
@@ -13,43 +12,46 @@ def command(stage):
     return JOB.replace("STAGE", stage)
 
 
-def memory(estimate):
-    return lambda wildcards, attempt: megabytes(estimate, attempt)
+def planned(name, wildcards):
+    """The planner's job. Its name may hold the rule's wildcards, as in "shards/{shard}"."""
+    return RUN.jobs[name.format(**wildcards)]
 
 
-def runtime(seconds):
-    return lambda wildcards, attempt: minutes(seconds, attempt)
+def inputs(name):
+    """The plan is newer than every result, and only the jobs that the planner found due heed its time."""
+
+    def of(wildcards):
+        job, plan = planned(name, wildcards), RUN.path(AGENDA)
+        return {
+            "job": ancient(RUN.path(job.instructions)),
+            "plan": plan if job.due else ancient(plan),
+            "files": RUN.paths(job.inputs),
+        }
+
+    return unpack(of)
+
+
+def outputs(name):
+    job = RUN.jobs[name]
+    return RUN.paths([*job.outputs, job.receipt])
+
+
+def memory(name):
+    return lambda wildcards, attempt: megabytes(planned(name, wildcards).mem_mb, attempt, workflow.non_local_exec)
+
+
+def runtime(name):
+    return lambda wildcards, attempt: minutes(planned(name, wildcards).seconds, attempt)
 
 
 def python(wildcards):
     return sys.executable
 
 
-def planned(wildcards):
-    return JOBS["shards"][wildcards.shard]
+def environment(wildcards):
+    return conda_environment()
 
 
-def critical_values(wildcards):
-    return [f"critical/{name}.json" for name in planned(wildcards)["critical"]]
-
-
-def calibration_shards(wildcards):
-    return JOBS["critical"][wildcards.critical]
-
-
-def chapter_tables(wildcards):
-    return [f"tables/{table}.csv" for table in JOBS["chapters"][wildcards.chapter]]
-
-
-def shard_memory(wildcards, attempt):
-    return megabytes(planned(wildcards)["mem_mb"], attempt)
-
-
-def shard_runtime(wildcards, attempt):
-    return minutes(planned(wildcards)["seconds"], attempt)
-
-
-# Only the planned shards have a rule. Stored ones are plain inputs, which no change of time or metadata can redo.
-wildcard_constraints:
-    shard="|".join(JOBS["shards"]) or "none",
-    critical="[0-9a-f]+",
+def one_of(group):
+    """Only the planned jobs have a rule. Stored shards are plain inputs, which no time or metadata can redo."""
+    return "|".join(re.escape(name) for name in RUN.named(group)) or "none"

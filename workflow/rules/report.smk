@@ -1,39 +1,38 @@
 rule figures:
     """A chapter's figures, as SVG and PDF."""
+    wildcard_constraints:
+        chapter=one_of("figures"),
     input:
-        job="plan/figures/{chapter}.json",
-        tables=chapter_tables,
+        inputs("figures/{chapter}"),
     output:
-        "figures/lists/{chapter}.json",
+        RUN.paths(["figures/lists/{chapter}.json", "plan/receipts/figures/{chapter}.json"]),
     log:
-        "logs/figures/{chapter}.log",
+        RUN.path("logs/figures/{chapter}.log"),
     conda:
-        ENVIRONMENT
+        environment
     params:
         python=python,
     resources:
-        mem_mb=memory(1000),
-        runtime=runtime(60),
+        mem_mb=memory("figures/{chapter}"),
+        runtime=runtime("figures/{chapter}"),
     shell:
         command("figures")
 
 
 rule report:
-    """One self-contained page."""
+    """One self-contained page, and the main findings as text."""
     input:
-        job="plan/report.json",
-        figures=expand("figures/lists/{chapter}.json", chapter=JOBS["chapters"]),
-        provenance="provenance.json",
+        inputs("report"),
     output:
-        "report.html",
+        outputs("report"),
     log:
-        "logs/report.log",
+        RUN.path("logs/report.log"),
     conda:
-        ENVIRONMENT
+        environment
     params:
         python=python,
     resources:
-        mem_mb=memory(1000),
-        runtime=runtime(60),
+        mem_mb=memory("report"),
+        runtime=runtime("report"),
     shell:
         command("report")

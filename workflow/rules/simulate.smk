@@ -1,19 +1,20 @@
 rule simulate:
     """A shard: a parquet row for each replication of each of its cells."""
+    wildcard_constraints:
+        shard=one_of("shards"),
     input:
-        job="plan/shards/{shard}.json",
-        critical=critical_values,
+        inputs("shards/{shard}"),
     output:
-        "raw/{worker}/{shard}.parquet",
+        RUN.path("raw/{worker}/{shard}.parquet"),
     log:
-        "logs/{worker}/{shard}.log",
+        RUN.path("logs/{worker}/{shard}.log"),
     conda:
-        ENVIRONMENT
+        environment
     params:
         python=python,
     resources:
-        mem_mb=shard_memory,
-        runtime=shard_runtime,
+        mem_mb=memory("shards/{shard}"),
+        runtime=runtime("shards/{shard}"),
     shell:
         command("simulate")
 
@@ -21,19 +22,20 @@ rule simulate:
 rule critical_value:
     """A calibrated u, from its samples of T."""
     priority: 2
+    wildcard_constraints:
+        critical=one_of("critical"),
     input:
-        job="plan/critical/{critical}.json",
-        shards=calibration_shards,
+        inputs("critical/{critical}"),
     output:
-        "critical/{critical}.json",
+        RUN.path("critical/{critical}.json"),
     log:
-        "logs/critical/{critical}.log",
+        RUN.path("logs/critical/{critical}.log"),
     conda:
-        ENVIRONMENT
+        environment
     params:
         python=python,
     resources:
-        mem_mb=memory(1000),
-        runtime=runtime(60),
+        mem_mb=memory("critical/{critical}"),
+        runtime=runtime("critical/{critical}"),
     shell:
         command("critical")

@@ -21,6 +21,12 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--results", type=Path, default=Path("results"), metavar="DIR", help="runs go to DIR/NAME")
 
 
+def _only_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--only", action="append", default=[], metavar="NAME", help="just this study or paper; may be repeated"
+    )
+
+
 def _data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", type=float, default=0.95, help="the confidence level (0.95)")
     parser.add_argument("--batches", type=int, metavar="N", help="for a method or rule with a fixed number of batches")
@@ -35,15 +41,18 @@ def _parser() -> argparse.ArgumentParser:
 
     replicate = commands.add_parser("replicate", help="run the studies and write the report")
     _run_options(replicate)
+    _only_option(replicate)
     replicate.add_argument("--cores", type=int, metavar="N", help="by default, all")
     replicate.add_argument("--slurm", action="store_true", help="submit the jobs to Slurm")
+    replicate.add_argument("--verbose", action="store_true", help="show Snakemake's output, not the progress display")
     replicate.add_argument("snakemake_args", nargs="*", metavar="-- SNAKEMAKE_ARGS", help="passed on to Snakemake")
 
     plan = commands.add_parser("plan", help="list the cells, jobs, CPU time, memory and disk of a run")
     _run_options(plan)
+    _only_option(plan)
     plan.add_argument("--cells", action="store_true", help="list every cell, however many")
 
-    init = commands.add_parser("init", help="write a commented starter config")
+    init = commands.add_parser("init", help="write a commented config to start from")
     init.add_argument("file", type=Path, nargs="?", default=Path("config.yaml"), help="by default, config.yaml")
 
     analyze = commands.add_parser("analyze", help="confidence intervals for the columns of your files")

@@ -16,14 +16,15 @@ _LISTED = 60
 
 
 def totals(planned: plan.Plan) -> str:
-    cells, jobs = sum(len(study.cells) for study in planned.config.studies), planned.shards
+    cells, jobs = sum(len(study.cells) for study in planned.chosen), planned.shards
+    counted = "1 cell" if cells == 1 else f"{cells:,} cells"
     if not jobs:
-        return f"{cells:,} cells, all stored: nothing to simulate."
+        return f"{counted}, all stored: nothing to simulate."
     seconds, memory = sum(job.seconds for job in jobs), max(job.peak_bytes for job in jobs)
     disk = sum(job.rows for job in jobs) * shards.BYTES_PER_ROW
     noun = "job" if len(jobs) == 1 else "jobs"
     return (
-        f"{cells:,} cells. Expected for what is not yet stored: {len(jobs):,} simulation {noun}, "
+        f"{counted}. Expected for what is not yet stored: {len(jobs):,} simulation {noun}, "
         f"{duration(seconds)} of CPU time, {memory / 1e9:.1f} GB of memory a job, {math.ceil(disk / 1e6):,} MB of disk."
     )
 
@@ -36,15 +37,15 @@ def _cell_lines(cells: list[Cell[Task]]) -> list[str]:
 def run(arguments: argparse.Namespace) -> int:
     file = ConfigFile(arguments.config or BUNDLED / "config.yaml", arguments.scale, arguments.results)
     loaded = file.load()
-    planned = plan.make(loaded, file.source, file.folder)
+    planned = plan.make(loaded, file.source, file.folder, arguments.only)
     for line in planned.messages():
         tell(line)
-    few = sum(len(study.cells) for study in loaded.studies) <= _LISTED
+    few = sum(len(study.cells) for study in planned.chosen) <= _LISTED
     rows = [["study", "kind", "cells", "replications", "CPU time alone", "memory"]]
-    for study in loaded.studies:
+    for study in planned.chosen:
         if few or arguments.cells:
             print(f"{study.name}:", *_cell_lines(study.cells), "", sep="\n")
-        needed = [needed for cell in study.cells for needed in cell.with_helpers()]
+        needed = plan.needed_cells([study])
         work = shards.pieces({loaded.key(cell): (cell, [range(cell.replications)]) for cell in needed})
         replications, memory = sum(cell.replications for cell in study.cells), max(map(shards.peak_bytes, study.cells))
         counts = f"{len(study.cells):,}", f"{replications:,}", duration(sum(piece.seconds for piece in work))

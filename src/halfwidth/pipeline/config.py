@@ -1,5 +1,7 @@
 """A config file, checked in full before any job starts."""
 
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,8 +9,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, ValidationError
 
 from halfwidth.catalog import Catalog
-from halfwidth.errors import suggestion, tell
-from halfwidth.pipeline import plugins
+from halfwidth.errors import InputError, suggestion, tell
+from halfwidth.pipeline import plugins, store
 from halfwidth.pipeline.identity import identity_of, key_of
 from halfwidth.pipeline.plugins import Plugin
 from halfwidth.pipeline.yaml_source import Source
@@ -75,6 +77,27 @@ class Config:
             self._keys[cell] = key_of(self.identity(cell))
         return self._keys[cell]
 
+    def choose(self, names: Sequence[str]) -> list[Study]:
+        """The studies that have one of these names or papers; without a name, all."""
+        known = [study.name for study in self.studies] + [study.paper for study in self.studies if study.paper]
+        for name in names:
+            if _spelling(name) not in map(_spelling, known):
+                raise InputError(
+                    f"--only: the config has no study or paper {name!r:.80}; {suggestion(name, dict.fromkeys(known))}"
+                )
+        exact = {name for name in names if name in known}
+        loose = {_spelling(name) for name in names if name not in known}
+        chosen = []
+        for study in self.studies:
+            own = {study.name, study.paper or study.name}
+            if not names or own & exact or set(map(_spelling, own)) & loose:
+                chosen.append(study)
+        return chosen
+
+
+def _spelling(name: str) -> str:
+    return str(fold(unicodedata.normalize("NFC", name)))
+
 
 def _study(settings: dict[str, Any], pilots: Pilots) -> Study:
     rest = dict(settings)
@@ -106,7 +129,8 @@ def build(data: dict[str, Any], home: Path, scale: str, folder: Path) -> Config:
     header = _header(data)
     files = [(home / Path(name.replace("\\", "/")).expanduser()).resolve() for name in header.plugins]
     catalog, loaded = plugins.load(files)
-    pilots = Pilots(catalog, header.seed, folder, tell)
+    # Whoever deletes the shards wants a fresh start, perhaps since a plugin's undeclared data has changed.
+    pilots = Pilots(catalog, header.seed, folder if store.shard_paths(folder) else None, tell)
     studies, tables, cells = [], set[str](), 0
     for index, settings in enumerate(header.studies):
         try:
@@ -130,17 +154,20 @@ def build(data: dict[str, Any], home: Path, scale: str, folder: Path) -> Config:
 class ConfigFile:
     """A config whose top level is checked, which is enough to know its run's folder."""
 
-    def __init__(self, path: Path, scale: str, results: Path, overrides: dict[str, Any] | None = None) -> None:
-        self.source, self._scale = Source(path, scale), scale
+    def __init__(
+        self, origin: Path | dict[str, Any], scale: str, results: Path, overrides: dict[str, Any] | None = None
+    ) -> None:
+        self.source, self._scale = Source(origin, scale), scale
         self._data = self.source.data | (overrides or {})
         try:
-            self.folder = (results / (_header(self._data).name or scale)).resolve()
+            self.name = _header(self._data).name or scale
         except KeyFault as fault:
             raise self.source.fault(fault.keys, str(fault)) from None
+        self.folder = (results / self.name).resolve()
 
     def load(self) -> Config:
         """This runs the plugins, and any pilot that the folder does not remember."""
         try:
-            return build(self._data, self.source.path.resolve().parent, self._scale, self.folder)
+            return build(self._data, self.source.home, self._scale, self.folder)
         except KeyFault as fault:
             raise self.source.fault(fault.keys, str(fault)) from None

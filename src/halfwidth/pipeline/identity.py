@@ -1,5 +1,7 @@
 """A cell's identity is everything that its results depend on. Its key is a digest of that."""
 
+import math
+
 from halfwidth.catalog import Catalog, Versions
 from halfwidth.fingerprint import digest
 from halfwidth.processes.base import Process
@@ -7,6 +9,10 @@ from halfwidth.settings import type_of
 from halfwidth.studies.cells import Cell
 from halfwidth.workers.registry import TASKS
 from halfwidth.workers.task import Json, Task
+
+# Settings that may be computed from a quantile. Student's differ by up to 5e-11 between versions of scipy.
+_COMPUTED = ("u", "epsilon")
+_ROUNDING = 2e-10
 
 
 def versions(task: Task, process: Process | None, catalog: Catalog) -> Versions:
@@ -37,8 +43,17 @@ def restore(identity: Json, catalog: Catalog) -> tuple[Task, Process | None]:
 def key_of(identity: Json) -> str:
     if identity.get("u") is None:
         return digest(identity)
-    # A quantile's last digits change with the version of scipy.
     return digest(identity | {"u": float(f"{identity['u']:.10g}")})
+
+
+def rough_key(identity: Json) -> str:
+    """The same for cells that may be `equal_but_for_rounding`."""
+    return digest(identity | {name: f"{identity[name]:.4e}" for name in _COMPUTED if identity.get(name)})
+
+
+def equal_but_for_rounding(first: Json, second: Json) -> bool:
+    """For two cells with one rough key. A key cannot tell this, since any rounding parts some close numbers."""
+    return all(math.isclose(first[name], second[name], rel_tol=_ROUNDING) for name in _COMPUTED if first.get(name))
 
 
 def all_versions(identity: Json) -> Versions:

@@ -26,6 +26,7 @@ class ShardJob(Settings):
     """For a cell whose u is calibrated, the name of the file that will hold it."""
     plugins: list[Path]
     max_bytes: float
+    commit: str | None
 
 
 class CriticalJob(Settings):
@@ -41,6 +42,7 @@ class StudyJob(Settings):
     """One with this study alone."""
     stretches: list[list[Stretch]]
     """For each of the study's `cells_to_read`."""
+    shards: list[str]
     code: str
     """A digest of the summaries' source, so that an edit there makes the tables again."""
 
@@ -57,3 +59,6 @@ class Listing(Settings):
     format_version: int
     cells: list[ListedCell]
     cautions: list[str]
+    tables: list[str] = []
+    shards: list[str] = []
+    """With those of the calibrations that the cells rest on."""

@@ -1,13 +1,17 @@
 """What a run still has to compute, given what its folder holds."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from halfwidth.pipeline import format1, recomputed, shards, store
+from halfwidth.pipeline import format1, receipts, recomputed, shards, store
 from halfwidth.pipeline.config import Config
+from halfwidth.pipeline.identity import equal_but_for_rounding, rough_key
 from halfwidth.pipeline.store import Stored, Stretch
 from halfwidth.pipeline.yaml_source import Source
+from halfwidth.studies.base import Study
 from halfwidth.studies.cells import Cell
 from halfwidth.workers.task import Task
 
@@ -16,6 +20,8 @@ from halfwidth.workers.task import Task
 class Plan:
     config: Config
     folder: Path
+    chosen: list[Study]
+    """The studies to bring up to date."""
     shards: list[shards.Shard]
     """Still to simulate."""
     stretches: dict[str, list[Stretch]]
@@ -30,6 +36,52 @@ class Plan:
 
     def cover(self, cell: Cell[Task]) -> list[Stretch]:
         return store.cover(self.stretches[self.config.key(cell)], cell.replications)[0]
+
+    def lacks(self, cell: Cell[Task]) -> bool:
+        """Whether replications will still be missing after the run, as they may in a study that is not chosen."""
+        return bool(store.cover(self.stretches[self.config.key(cell)], cell.replications)[1])
+
+    def files(self, study: Study) -> list[str]:
+        """The shards behind a study's tables."""
+        return sorted({stretch.file for cell in needed_cells([study]) for stretch in self.cover(cell)})
+
+
+def needed_cells(studies: list[Study]) -> list[Cell[Task]]:
+    """With their calibrations and reference runs."""
+    return [cell for study in studies for own in study.cells for cell in own.with_helpers()]
+
+
+def _by_key(config: Config, studies: list[Study]) -> dict[str, Cell[Task]]:
+    """Of the cells that share a key, the one with the most replications."""
+    cells: dict[str, Cell[Task]] = {}
+    for cell in needed_cells(studies):
+        key = config.key(cell)
+        cells[key] = max(cells.get(key, cell), cell, key=lambda c: c.replications)
+    return cells
+
+
+def _adopt(config: Config, stored: Stored, wanted: dict[str, Cell[Task]]) -> None:
+    """Give a wanted cell the shards that were stored under another scipy, whose quantiles round differently."""
+    spare: dict[str, list[str]] = defaultdict(list)
+    for key, identity in stored.identities.items():
+        if key not in wanted and "epsilon" in identity:
+            spare[rough_key(identity)].append(key)
+    if not spare:
+        return
+    for key, cell in wanted.items():
+        if store.cover(stored.stretches.get(key, []), cell.replications)[1]:
+            identity = config.identity(cell)
+            for other in spare.get(rough_key(identity), []):
+                if equal_but_for_rounding(identity, stored.identities[other]):
+                    stored.stretches.setdefault(key, []).extend(stored.stretches[other])
+
+
+def survey(config: Config, folder: Path) -> Plan:
+    """The folder as it is: a plan that simulates nothing."""
+    sources = format1.plugin_sources(config.plugins, config.catalog)
+    stored, wanted = store.scan(folder, sources, receipts.changed_shards(folder)), _by_key(config, config.studies)
+    _adopt(config, stored, wanted)
+    return Plan(config, folder, [], [], {key: list(stored.stretches.get(key, [])) for key in wanted}, stored, [])
 
 
 def _refuse_excess(config: Config, source: Source, work: list[shards.Piece]) -> None:
@@ -55,14 +107,10 @@ def _refuse_excess(config: Config, source: Source, work: list[shards.Piece]) -> 
             )
 
 
-def make(config: Config, source: Source, folder: Path) -> Plan:
-    """Reads the folder, and writes nothing."""
-    wanted: dict[str, Cell[Task]] = {}
-    for cell in (c for study in config.studies for own in study.cells for c in own.with_helpers()):
-        key = config.key(cell)
-        wanted[key] = max(wanted.get(key, cell), cell, key=lambda c: c.replications)
-    stored = store.scan(folder, format1.plugin_sources(config.plugins, config.catalog))
-    stretches = {key: list(stored.stretches.get(key, [])) for key in wanted}
+def make(config: Config, source: Source, folder: Path, only: Sequence[str] = ()) -> Plan:
+    """Reads the folder, and writes nothing. `only` names studies or papers."""
+    chosen, found = config.choose(only), survey(config, folder)
+    stretches, wanted = found.stretches, _by_key(config, chosen)
     gaps = {key: (cell, store.cover(stretches[key], cell.replications)[1]) for key, cell in wanted.items()}
     work = shards.pieces(gaps)
     _refuse_excess(config, source, work)
@@ -72,4 +120,6 @@ def make(config: Config, source: Source, folder: Path) -> Plan:
         file, groups = shard.file, ((key, piece.replications) for piece in shard.pieces for key in piece.cells)
         for group, (key, replications) in enumerate(groups):
             stretches[key].append(Stretch(replications.start, replications.stop, file, group))
-    return Plan(config, folder, pending, stretches, stored, list(recomputed.explain(config, stored, wanted)))
+    notices = [f"{path} is damaged; what the studies need of it will be recomputed" for path in found.stored.damaged]
+    notices += recomputed.explain(config, chosen, found.stored, stretches)
+    return Plan(config, folder, chosen, pending, stretches, found.stored, notices)

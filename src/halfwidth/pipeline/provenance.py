@@ -1,37 +1,18 @@
 """The job that records where a run's numbers came from."""
 
 import json
-import platform
 import re
-import subprocess
 from collections import Counter
 from datetime import UTC, datetime
 from decimal import Decimal
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from halfwidth.files import BUNDLED, write_text
-from halfwidth.pipeline import store
+from halfwidth.errors import InputError
+from halfwidth.files import write_text
+from halfwidth.pipeline import software, store
 
-_PACKAGES = ("halfwidth", "snakemake", "numpy", "scipy", "pandas", "numba", "pyarrow", "matplotlib", "jinja2")
-
-
-def _commit() -> str | None:
-    """The checkout's commit, or the one that pip recorded for an installation from git."""
-    if not (BUNDLED / ".git").exists():
-        origin = json.loads(metadata.distribution("halfwidth").read_text("direct_url.json") or "{}")
-        return origin.get("vcs_info", {}).get("commit_id")
-    try:
-        commit, changes = (
-            subprocess.run(
-                ["git", "-C", BUNDLED, *arguments], capture_output=True, text=True, check=True
-            ).stdout.strip()
-            for arguments in (["rev-parse", "HEAD"], ["status", "--porcelain", "-uno", "--", ".", ":!results"])
-        )
-    except (OSError, subprocess.CalledProcessError):
-        return None
-    return f"{commit} with local changes" if changes else commit
+_UNKNOWN: dict[str, Any] = {"versions": {}, "commit": None, "platform": None}  # shards of format 1 do not say
 
 
 def _with_numbers(value: Any) -> Any:
@@ -45,22 +26,44 @@ def _with_numbers(value: Any) -> Any:
     return value
 
 
+def _stamp(file: str) -> dict[str, Any]:
+    if (stamp := store.read_stamp(Path(file))) is None:
+        raise InputError(f"{file} is damaged; run the same command again to recompute it")
+    return stamp
+
+
+def _shards_versions(makers: list[dict[str, Any]]) -> dict[str, str]:
+    """For each library, every version that made a shard."""
+    found = {}
+    for name in ("python", *software.SIMULATING):
+        found[name] = ", ".join(sorted({maker["versions"].get(name, "not recorded") for maker in makers}))
+    return found
+
+
 def record(job: dict[str, Any], name: str) -> None:
     seconds: dict[str, float] = Counter()  # type: ignore[assignment]
-    for file in map(Path, job["shards"]):
-        seconds[file.parent.name] += (store.read_stamp(file) or {}).get("seconds", 0.0)
+    counts: Counter[str] = Counter()
+    for file in job["shards"]:
+        stamp = _stamp(file)
+        seconds[Path(file).parent.name] += stamp.get("seconds", 0.0)
+        counts[json.dumps(stamp.get("made_with", _UNKNOWN))] += 1
+    makers = [json.loads(maker) | {"shards": count} for maker, count in counts.most_common()]
+    reporting = software.versions(software.SIMULATING + software.REPORTING)
     content = {
         "format_version": store.FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "scale": job["scale"],
         "seed": job["seed"],
-        "commit": _commit(),
-        "platform": f"{platform.system()} {platform.machine()}",
-        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES},
+        "commit": software.commit(),
+        "platform": software.machine(),
+        "versions": reporting | _shards_versions(makers),
+        "simulated_with": makers,
+        "reported_with": reporting,
         "shards": len(job["shards"]),
         "compute_seconds": round(sum(seconds.values()), 1),
         "compute_seconds_by_worker": {worker: round(total, 1) for worker, total in seconds.items()},
         "warnings": job["warnings"],
+        "left_out": job["left_out"],
         "config": _with_numbers(job["config"]),
     }
     write_text(Path("provenance.json"), json.dumps(content, indent=2, ensure_ascii=False) + "\n")

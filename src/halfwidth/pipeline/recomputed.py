@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Container, Iterator
 
-from halfwidth.catalog import Catalog, Versions, code_name
+from halfwidth.catalog import Catalog, Versions, code_name, data_name
 from halfwidth.pipeline import format1
 from halfwidth.pipeline.config import Config
 from halfwidth.pipeline.identity import all_versions, key_of, settings_key
 from halfwidth.pipeline.store import Stored
+from halfwidth.studies.base import Study
 from halfwidth.studies.cells import varying_settings
 from halfwidth.workers.task import Json
 
@@ -17,6 +18,7 @@ _FORMER_DELTA = "the default rule now takes delta: 1 unless told, as `run_until`
 
 def _changes(old: Versions, new: Versions, catalog: Catalog) -> list[str]:
     files = {code_name(declared): origin.file.name for declared, origin in catalog.origins.items()}
+    data = {data_name(declared) for declared in catalog.origins}
     reasons = []
     for name, version in new.items():
         before = old.get(name, 1)
@@ -24,6 +26,8 @@ def _changes(old: Versions, new: Versions, catalog: Catalog) -> list[str]:
             continue
         if name in files:
             reasons.append(f"the source of {name} has changed (in {files[name]}, or in a module that it imports)")
+        elif name in data:
+            reasons.append(f"{name} has changed")
         elif isinstance(before, int):
             reasons.append(f"{name} was at revision {before} and is now at {version}")
         else:
@@ -52,12 +56,12 @@ class _Earlier:
         return None
 
 
-def explain(config: Config, stored: Stored, wanted: Container[str]) -> Iterator[str]:
+def explain(config: Config, studies: list[Study], stored: Stored, wanted: Container[str]) -> Iterator[str]:
     """A message for each study and reason. `wanted` has the keys of all the config's cells."""
     if all(key in wanted for key in stored.identities):
         return
     earlier = _Earlier(stored, wanted, config.catalog)
-    for study in config.studies:
+    for study in studies:
         by_reason: dict[str, list[int]] = defaultdict(list)
         for index, cell in enumerate(study.cells):
             missing = [own for own in (cell, cell.reference) if own and config.key(own) not in stored.stretches]

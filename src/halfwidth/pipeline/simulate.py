@@ -10,14 +10,14 @@ from pydantic import ValidationError
 from halfwidth.catalog import Catalog
 from halfwidth.errors import InputError
 from halfwidth.files import write_text
-from halfwidth.pipeline import identity, plugins, store
+from halfwidth.pipeline import identity, plugins, software, store
 from halfwidth.pipeline.instructions import CriticalJob, ShardJob
 from halfwidth.processes.base import Process
 from halfwidth.settings import first_fault
 from halfwidth.studies.measures import law_of
 from halfwidth.workers.task import Batch, Json, Task
 
-_CHANGED = "the code changed while the run was under way; run the same command again"
+_CHANGED = "the code or a data file changed while the run was under way; run the same command again"
 
 
 def critical(content: dict[str, Any], name: str) -> None:
@@ -54,5 +54,10 @@ def shard(content: dict[str, Any], name: str) -> None:
         batch = Batch(processes[0], job.seed, range(start, stop), job.max_bytes)
         results = type(tasks[0]).simulate(tasks, batch)
         pieces += [(key, batch.replications, rows) for key, rows in zip(keys, results, strict=True)]
-    about = {"seed": job.seed, "seconds": time.perf_counter() - began}
+    made_with = {
+        "versions": software.versions(software.SIMULATING),
+        "commit": job.commit,
+        "platform": software.machine(),
+    }
+    about = {"seed": job.seed, "seconds": time.perf_counter() - began, "made_with": made_with}
     store.write(Path(f"raw/{job.worker}/{name}.parquet"), pieces, job.cells, about)

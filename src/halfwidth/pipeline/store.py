@@ -1,7 +1,7 @@
 """Shards on disk: parquet files with a row for each replication of each cell, which describe themselves."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -86,11 +86,24 @@ class Stored:
     """Those of the known sources that a shard of format 1 has."""
 
 
-def scan(folder: Path, sources: format1.PluginSources | None = None) -> Stored:
-    """`sources` recognises the plugins behind shards of format 1. No shard is ever rewritten."""
+def shard_paths(folder: Path) -> list[Path]:
+    return sorted(folder.glob(_NAMES))
+
+
+def _reads_whole(folder: Path, file: str, stamp: dict[str, Any]) -> bool:
+    stretches = (Stretch(start, stop, file, group) for group, (_, start, stop) in enumerate(stamp["groups"]))
+    return all(read_stretch(stretch, folder) is not None for stretch in stretches)
+
+
+def scan(folder: Path, sources: format1.PluginSources | None = None, suspect: Container[str] = ()) -> Stored:
+    """Reads each shard's footer, and the whole of those that are `suspect`. No shard is ever rewritten.
+
+    `sources` recognises the plugins behind shards of format 1.
+    """
     stored, sources = Stored(), (sources or {}) | format1.recognised(folder)
-    for path in sorted(folder.glob(_NAMES)):
-        if (stamp := read_stamp(path)) is None:
+    for path in shard_paths(folder):
+        file, stamp = path.relative_to(folder).as_posix(), read_stamp(path)
+        if stamp is None or (file in suspect and not _reads_whole(folder, file, stamp)):
             stored.damaged.append(path)
             continue
         keys = {}
@@ -104,7 +117,6 @@ def scan(folder: Path, sources: format1.PluginSources | None = None) -> Stored:
             else:
                 identity, keys[written] = format1.without_released_keys(shown), written
             stored.identities.setdefault(keys[written], identity)
-        file = path.relative_to(folder).as_posix()
         for group, (written, start, stop) in enumerate(stamp["groups"]):
             stored.stretches.setdefault(keys[written], []).append(Stretch(start, stop, file, group))
     return stored
@@ -127,7 +139,7 @@ def cover(stretches: list[Stretch], replications: int) -> tuple[list[Stretch], l
 
 
 @lru_cache(maxsize=16)
-def _footer(path: Path, _modified: int, _size: int) -> pq.FileMetaData:
+def _footer(path: Path, _changed: int, _size: int) -> pq.FileMetaData:
     """It lists all of a shard's cells, so reading it again for each would take quadratic time."""
     return pq.read_metadata(path)
 
@@ -136,7 +148,7 @@ def read_stretch(stretch: Stretch, folder: Path) -> Rows | None:
     """With today's columns, whatever its format. None if it is damaged."""
     try:
         path = (folder / stretch.file).absolute()
-        footer = _footer(path, path.stat().st_mtime_ns, path.stat().st_size)
+        footer = _footer(path, path.stat().st_ctime_ns, path.stat().st_size)
         with pq.ParquetFile(path, metadata=footer, page_checksum_verification=True) as file:
             names = [name for name in footer.schema.names if name != "cell"]
             table = file.read_row_group(stretch.group, columns=names, use_threads=False)

@@ -19,11 +19,15 @@ def study(content: dict[str, Any], name: str) -> None:
     stretches = dict(zip(only.cells_to_read(), job.stretches, strict=True))
     with plugins.blaming([plugin.file for plugin in built.plugins]):
         tables = only.summarise(Results(lambda cell: store.blocks(stretches[cell], cell.replications)))
-    for suffix, rows in tables.items():
-        write_table(Path("tables"), name + suffix, rows)
     cells = [
         ListedCell(settings=cell.columns(), replications=cell.replications, stretches=stretches[cell])
         for cell in only.tabled_cells()
     ]
-    listing = Listing(format_version=store.FORMAT_VERSION, cells=cells, cautions=table_cautions(tables[""]))
+    cautions = table_cautions(tables[""])
+    listing = Listing(
+        format_version=store.FORMAT_VERSION, cells=cells, cautions=cautions, tables=only.tables, shards=job.shards
+    )
+    # The listing comes first, so that even a job that is killed leaves no table unaccounted for.
     write_text(LISTINGS / f"{name}.json", listing.model_dump_json())
+    for suffix, rows in tables.items():
+        write_table(Path("tables"), name + suffix, rows)

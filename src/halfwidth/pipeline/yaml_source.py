@@ -4,6 +4,7 @@ Every scalar stays text, and the setting's own type decides what it means. That 
 `1e6` is text, `no` is false and `010` is eight.
 """
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,27 @@ SCALES = ("quick", "paper")
 Keys = tuple[str | int, ...]
 
 
-class Source:
-    """`data` is the file's content at one scale: a value written as {quick: a, paper: b} becomes a or b."""
+def _as_plain(value: Any) -> Any:
+    """A Snakefile may compute its settings: arrays and ranges become lists, and paths text."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, range) else str(value)
 
-    def __init__(self, path: Path, scale: str) -> None:
-        self.path, self._scale, self._values = path, scale, 0
+
+class Source:
+    """`data` is the content at one scale: a value written as {quick: a, paper: b} becomes a or b.
+
+    The origin is a file, or else the mapping that a parent workflow gives its module.
+    """
+
+    def __init__(self, origin: Path | dict[str, Any], scale: str) -> None:
+        self._scale, self._values = scale, 0
         self._lines: dict[Keys, int] = {}
-        self.data = self._plain(self._parse(), ())
+        self._is_file = isinstance(origin, Path)
+        self._name = str(origin) if self._is_file else "the module's config"
+        self.home = origin.resolve().parent if isinstance(origin, Path) else Path.cwd()
+        """Where the plugins' paths start."""
+        self.data = self._plain(self._parse(self._read(origin)), ())
 
     def fault(self, keys: Keys, message: str) -> InputError:
         """A message that names the file, the line and the key. Indices that the file does not have are left out."""
@@ -35,17 +50,23 @@ class Source:
             known += (key,) if isinstance(key, str) or (*known, key) in self._lines else ()
         line = next((self._lines[known[:n]] for n in range(len(known), 0, -1) if known[:n] in self._lines), None)
         name = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in known).lstrip(".")
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {f'{name}: ' if name else ''}{message}")
+        place = f"{self._name}, line {line}" if line and self._is_file else self._name
+        return InputError(f"{place}: {name}: {message}" if name else f"{place}: {message}")
 
-    def _parse(self) -> yaml.Node:
+    def _read(self, origin: Path | dict[str, Any]) -> bytes:
+        if not isinstance(origin, Path):
+            plain = json.loads(json.dumps(origin, default=_as_plain))
+            return yaml.safe_dump(plain, sort_keys=False).encode()
         try:
-            with self.path.open("rb") as file:
-                raw = file.read(MAX_BYTES + 1)
+            with origin.open("rb") as file:
+                return file.read(MAX_BYTES + 1)
         except OSError as error:
-            raise InputError(f"cannot read the config {self.path}: {error.strerror}") from None
+            raise InputError(f"cannot read the config {origin}: {error.strerror}") from None
+
+    def _parse(self, raw: bytes) -> yaml.Node:
         if len(raw) > MAX_BYTES:
             raise self.fault((), f"a config may have at most {MAX_BYTES:,} bytes")
-        text = decode(raw, str(self.path)).replace("\xa0", " ")
+        text = decode(raw, self._name).replace("\xa0", " ")
         text = re.sub(r"(?m)[ \t]+$", "", re.sub(r"(?m)(?<=\S)\t+", " ", text))
         try:
             self._refuse_deep(text)
@@ -53,10 +74,10 @@ class Source:
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
-            raise InputError(f"{self.path}, line {mark.line + 1 if mark else 1}: not valid YAML: {problem}") from None
+            raise InputError(f"{self._name}, line {mark.line + 1 if mark else 1}: not valid YAML: {problem}") from None
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
-            raise InputError(f"{self.path}, line {line}: not valid YAML: it holds a control character") from None
+            raise InputError(f"{self._name}, line {line}: not valid YAML: it holds a control character") from None
         if len(documents) != 1 or not isinstance(documents[0], yaml.MappingNode):
             raise self.fault((), "a config is one document of keys with values; `halfwidth init` writes a starter")
         return documents[0]
@@ -75,7 +96,7 @@ class Source:
         own: dict[str, tuple[int, yaml.Node]] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
-                raise InputError(f"{self.path}, line {key.start_mark.line + 1}: a key must be a word")
+                raise InputError(f"{self._name}, line {key.start_mark.line + 1}: a key must be a word")
             if key.value in own:
                 self._lines[(*keys, key.value)] = key.start_mark.line + 1
                 raise self.fault((*keys, key.value), f"this key is given twice, first on line {own[key.value][0]}")

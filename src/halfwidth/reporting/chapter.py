@@ -35,6 +35,8 @@ class Chapter:
     figures: dict[str, Callable[[Any], None]] = field(default_factory=dict)
     """Each draws on an empty matplotlib figure."""
     claims: list[Claim] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    """The main results, each as a clause, for the terminal."""
     cautions: list[str] = field(default_factory=list)
     """About runs that did not stop, and references that are too rough."""
     prefix: str = ""

@@ -9,28 +9,33 @@ import yaml
 from halfwidth.files import atomic, write_text
 from halfwidth.reporting import page, plots
 from halfwidth.reporting.chapters.registry import chapters
+from halfwidth.reporting.findings import findings
 from halfwidth.reporting.run import read_studies
 from halfwidth.reporting.tables import write_csv
 from halfwidth.reporting.verdicts import COLUMNS, compare
+
+_FORMATS = ("svg", "pdf")
 
 
 def verdicts(job: dict[str, Any], name: str) -> None:
     write_csv(Path("verdicts.csv"), compare(read_studies(Path(), job["studies"]))[COLUMNS])
 
 
-def figures(job: dict[str, Any], name: str) -> None:
-    """One chapter's figures, and then the list of them, which tells Snakemake that they are all there."""
-    (chapter,), written = chapters(read_studies(Path(), job["studies"])), []
+def figures(job: dict[str, Any], name: str) -> list[str]:
+    """One chapter's figures. Their list comes first, so that even a job that is killed leaves none unaccounted for."""
+    (chapter,) = chapters(read_studies(Path(), job["studies"]))
+    names = {key: [f"{chapter.prefix}-{key}.{end}" for end in _FORMATS] for key in chapter.figures}
+    listed = [file for files in names.values() for file in files]
+    write_text(Path(f"figures/lists/{name}.json"), json.dumps(listed))
     for key, draw in chapter.figures.items():
-        for end, content in zip(("svg", "pdf"), plots.render(draw, "svg", "pdf"), strict=True):
-            written.append(f"{chapter.prefix}-{key}.{end}")
-            with atomic(Path("figures", written[-1])) as temporary:
+        for file, content in zip(names[key], plots.render(draw, *_FORMATS), strict=True):
+            with atomic(Path("figures", file)) as temporary:
                 temporary.write_bytes(content)
-    write_text(Path(f"figures/lists/{name}.json"), json.dumps(written))
+    return [f"figures/{file}" for file in listed]
 
 
 def report(job: dict[str, Any], name: str) -> None:
-    studies = read_studies(Path(), json.loads(Path("plan/tables.json").read_bytes())["studies"])
+    studies = read_studies(Path(), job["studies"])
     provenance, parts = json.loads(Path("provenance.json").read_bytes()), chapters(studies)
     drawn = [Path(f"figures/{chapter.prefix}-{key}.svg") for chapter in parts for key in chapter.figures]
     html = page.render(
@@ -46,3 +51,4 @@ def report(job: dict[str, Any], name: str) -> None:
         ),
     )
     write_text(Path("report.html"), html)
+    write_text(Path("findings.txt"), "".join(f"{line}\n" for line in findings(parts)))

@@ -11,7 +11,7 @@ from jinja2.ext import Extension
 from markupsafe import Markup, escape
 
 from halfwidth.files import BUNDLED
-from halfwidth.reporting import numbers
+from halfwidth.reporting import numbers, verdicts
 
 _EM = 17.0
 
@@ -70,6 +70,7 @@ def render(template: str, **context: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"plain": numbers.plain, "listing": numbers.listing, "measured": numbers.measured}
+    environment.filters["tally"] = verdicts.tally
     numbering, page = _Numbering(), environment.get_template(template)
     page.render(**context, numbering=numbering)
     numbering.counts.clear()

@@ -1,10 +1,12 @@
 """Published values and theorems against measurements."""
 
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from halfwidth.reporting.numbers import listing
 from halfwidth.reporting.run import StudyTables, first, pooled
 from halfwidth.rules.standardized import PAPER_STEP
 from halfwidth.stopping import published
@@ -56,6 +58,18 @@ def nominal(row: Any) -> str:
 
 def fits(p_value: float, replications: int) -> str:
     return "differs" if p_value < SMALLEST_P else "agrees" if replications >= 400 else "inconclusive"
+
+
+def tally(verdicts: Any) -> str:
+    """As in "7 agree and 1 is inconclusive"."""
+    counts = Counter(verdicts)
+    words = {"agrees": ("agrees", "agree"), "differs": ("differs", "differ")}
+    words["inconclusive"] = ("is inconclusive", "are inconclusive")
+    return listing(
+        f"{counts[verdict]} {one if counts[verdict] == 1 else many}"
+        for verdict, (one, many) in words.items()
+        if counts[verdict]
+    )
 
 
 def overall(verdicts: Any) -> str:

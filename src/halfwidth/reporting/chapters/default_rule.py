@@ -64,7 +64,7 @@ def chapter(study: StudyTables) -> Chapter:
         counts = f"{len(missed)} of {len(rows)}", f"{len({row.who for row in missed})} of {rows['who'].nunique()}"
         rules.append([name, *counts, measured(worst, "coverage"), span(rows["allowance_used"], 2)])
     head = ["rule", "cells below target", "processes with one", "worst coverage", "share of the allowance"]
-    down = {"who": "process"}
+    down, lowest = {"who": "process"}, min(rows_of(ours), key=lambda row: row.coverage_high)
     return Chapter(
         "default-rule",
         "A default rule that holds at loose precision",
@@ -91,6 +91,7 @@ def chapter(study: StudyTables) -> Chapter:
             "coverage": partial(_draw, frame, "coverage", "coverage"),
             "cost": partial(_draw, frame, "allowance_used", "mean run over the allowance"),
         },
+        findings=[f"coverage goes down to {measured(lowest, 'coverage')} ({lowest.who})"],
         claims=[
             _target_claim("Coverage at every precision", "at least the level less 0.01", list(ours["covers"])),
             _target_claim("Mean run at every precision", "at most 1.10·n* + 400κ", list(ours["affords"])),

@@ -45,6 +45,29 @@ def _grid(frame: pd.DataFrame, settings: list[str], results: dict[str, Any]) -> 
     return Table([*(_HEADINGS.get(name, name) for name in shown), *results], rows, len(shown)), facts
 
 
+def _extremes(frame: pd.DataFrame, table: Table, name: str) -> str:
+    """A column's least and greatest estimates, each with the settings that tell its row of the table from others."""
+
+    def described(place: int) -> str:
+        value, row = measured(rows_of(frame.iloc[[place]])[0], name), table.rows[place]
+        settings = [
+            str(cell) if head in ("process", "method", "critical") else f"{head} = {cell}"
+            for head, cell in zip(table.head[: table.text_columns], row, strict=False)
+            if cell != plain(None)
+        ]
+        return f"{value} ({', '.join(settings)})" if len(frame) > 1 else value
+
+    least, greatest = frame[name].argmin(), frame[name].argmax()
+    return described(least) if least == greatest else f"from {described(least)} to {described(greatest)}"
+
+
+def _findings(frame: pd.DataFrame, table: Table, facts: dict[str, Any]) -> list[str]:
+    if not facts["coverage"]:
+        return [f"coverage is not measured, and the mean is {_extremes(frame, table, 'estimate')}"]
+    under = f"clearly below the nominal level in {facts['under']} of {facts['cells']} cells"
+    return [f"coverage is {_extremes(frame, table, 'coverage')}, {under}"]
+
+
 def _parameters(frame: pd.DataFrame) -> dict[str, Any]:
     """The process parameters that all rows share."""
     names = [name for name in frame.columns[1 : frame.columns.get_loc("method")] if name != "label"]
@@ -123,7 +146,8 @@ def stopping(study: StudyTables) -> Chapter:
     others = [name for name in after_method(frame, _RULE) if (frame.groupby("method_label")[name].nunique() > 1).any()]
     frame["how"] = [_rule_in_legend(row, others) for row in rows_of(frame)]
     figures = _two_figures(frame, "epsilon", r"$\varepsilon$", "mean_length", "mean run length")
-    return Chapter("stopping", study.name, facts=facts, tables={"cells": table}, figures=figures)
+    findings = _findings(frame, table, facts)
+    return Chapter("stopping", study.name, facts=facts, tables={"cells": table}, figures=figures, findings=findings)
 
 
 def fixed_length(study: StudyTables) -> Chapter:
@@ -141,7 +165,8 @@ def fixed_length(study: StudyTables) -> Chapter:
     facts["fixed"] |= _parameters(study.tables[""])
     facts["not_positive"] = int(frame["not_positive"].sum())
     figures = _two_figures(frame, "length", "run length $n$", "scaled_width", r"median half-width $\times\sqrt{n}$")
-    return Chapter("fixed-length", study.name, facts=facts, tables={"cells": table}, figures=figures)
+    findings = _findings(frame, table, facts)
+    return Chapter("fixed-length", study.name, facts=facts, tables={"cells": table}, figures=figures, findings=findings)
 
 
 def calibration(study: StudyTables) -> Chapter:
@@ -162,4 +187,7 @@ def calibration(study: StudyTables) -> Chapter:
         axes.set(xlabel="batches $m$", ylabel="$u$")
         plots.legend(figure)
 
-    return Chapter("calibration", study.name, facts=facts, tables={"cells": table}, figures={"u": draw})
+    findings = [f"u is {_extremes(frame, table, 'u')}"]
+    return Chapter(
+        "calibration", study.name, facts=facts, tables={"cells": table}, figures={"u": draw}, findings=findings
+    )

@@ -1,0 +1,1 @@
+"""Drives Snakemake for `halfwidth replicate`, and shows what it does."""
