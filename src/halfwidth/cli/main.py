@@ -54,6 +54,11 @@ def _parser() -> argparse.ArgumentParser:
 
     init = commands.add_parser("init", help="write a commented config to start from")
     init.add_argument("file", type=Path, nargs="?", default=Path("config.yaml"), help="by default, config.yaml")
+    init.add_argument("--paper", metavar="NAME|all", help="write the studies that replicate this paper, or all five")
+
+    clean = commands.add_parser("clean", help="list the shards and compiled kernels that are no longer used")
+    _run_options(clean)
+    clean.add_argument("--remove", action="store_true", help="remove them")
 
     analyze = commands.add_parser("analyze", help="confidence intervals for the columns of your files")
     analyze.add_argument(
