@@ -1,21 +1,26 @@
-"""Needs the Slurm that run.sh starts, so `make test` does not collect it."""
+"""Needs the namespaces that run.sh makes, so `make test` does not collect it."""
 
+import contextlib
 import os
 import shutil
 import signal
 import subprocess
-import time
+import sys
+import sysconfig
+from datetime import datetime
 
+import pytest
+from cluster import NODES, Cluster, jobs, output, wait_for
 from support import BIN, ENVIRONMENT, ROOT, halfwidth, tables
 
-CONFIG = """
+GRID = """
 name: grid
-plugins: [flaky.py, mine.py]
+plugins: [steered.py, mine.py]
 shard_seconds: 0.1
 studies:
   - kind: stopping
     name: queue
-    process: [{type: mm1, arrival_rate: [0.6, 0.7]}, flaky]
+    process: [{type: mm1, arrival_rate: [0.6, 0.7]}, steered]
     epsilon: 0.1
     critical: [calibrated, student]
     calibration_samples: 1000
@@ -23,56 +28,217 @@ studies:
   - {kind: stopping, name: own, process: iid, epsilon: 0.02, method: [doubling, blocks], calibration_samples: 100,
      replications: 20}
 """
-FLAKY = """
-import os, pathlib, sys
+SMALL = """
+name: grid
+plugins: [steered.py]
+studies:
+  - {kind: fixed-length, name: lengths, process: steered, length: 100, replications: 50}
+  - {kind: stopping, name: stops, process: steered, method: default, epsilon: 0.3, replications: 50}
+"""
+# In a cluster's job, it fails once if the file `fail` exists, and waits while `hold` does.
+STEERED = """
+import os, pathlib, sys, time
 import halfwidth as hw
 
-class Flaky(hw.Process):
-    type = "flaky"
+HERE = pathlib.Path(__file__).parent
+
+class Steered(hw.Process):
+    type = "steered"
     def steady_mean(self): return 0.0
     def variance_constant(self): return 1.0
     def simulate(self, rng):
-        marker = pathlib.Path(__file__).with_name("failed-once")
-        if "SLURM_JOB_ID" in os.environ and "simulate" in sys.argv and not marker.exists():
-            marker.touch()
-            raise MemoryError
+        if "SLURM_JOB_ID" in os.environ and "simulate" in sys.argv:
+            (HERE / f"began-{os.environ['SLURM_JOB_ID']}").touch()
+            while (HERE / "hold").exists():
+                time.sleep(0.1)
+            try:
+                (HERE / "fail").unlink()
+            except FileNotFoundError:
+                pass
+            else:
+                raise MemoryError
         while True:
             yield rng.standard_normal(1000)
 """
+RUN = ["replicate", "--config", "config.yaml"]
+IMPATIENT = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "1"]
+TABLES_ONLY = ["--until", "provenance"]
 
 
-def test_slurm_gives_the_tables_of_a_local_run_and_retries_with_more(tmp_path):
-    (tmp_path / "config.yaml").write_text(CONFIG)
-    (tmp_path / "flaky.py").write_text(FLAKY)
-    shutil.copy(ROOT / "examples/own-method/mine.py", tmp_path)
-    run = ["replicate", "--config", "config.yaml", "--results"]
-    halfwidth(*run, "local", cwd=tmp_path)
-    impatient = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"]
-    halfwidth(*run, "cluster", "--slurm", "--", *impatient, cwd=tmp_path, timeout=900)
-    assert tables(tmp_path / "cluster/grid") == tables(tmp_path / "local/grid")
-    assert (tmp_path / "cluster/grid/report.html").is_file()
-
-    listing = subprocess.check_output(["squeue", "-h", "-t", "all", "-o", "%T %m %l"], text=True)
-    jobs = [line.split() for line in listing.splitlines()]
-    assert len(jobs) > len(list(tmp_path.glob("cluster/grid/raw/*/*.parquet"))) >= 3
-    ((_, memory, minutes),) = [job for job in jobs if job[0] == "FAILED"]
-    assert ["COMPLETED", f"{2 * int(memory[:-1])}M", f"{2 * int(minutes[:-3])}:00"] in jobs
+def write(home, config):
+    (home / "config.yaml").write_text(config)
+    (home / "steered.py").write_text(STEERED)
+    shutil.copy(ROOT / "examples/own-method/mine.py", home)
+    return home
 
 
-def test_ctrl_c_cancels_the_jobs(tmp_path):
-    def unfinished():
-        return subprocess.check_output(["squeue", "-h", "-t", "pending,running"], text=True).splitlines()
+@pytest.fixture(scope="module")
+def local_tables(tmp_path_factory):
+    home = write(tmp_path_factory.mktemp("local"), SMALL)
+    halfwidth(*RUN, "--", *TABLES_ONLY, cwd=home)
+    return tables(home / "results/grid")
 
-    (tmp_path / "c.yaml").write_text(
-        "shard_seconds: 1e5\nstudies: [{kind: calibration, name: u, replications: 1e6, step: 1e-6}]"
+
+@pytest.fixture
+def home(tmp_path):
+    return write(tmp_path, SMALL)
+
+
+@contextlib.contextmanager
+def held_run(home, *options, program=(BIN / "halfwidth",), path=ENVIRONMENT["PATH"]):
+    """A run whose two simulation jobs have begun, and wait for the file `hold` to go."""
+    (home / "hold").touch()
+    command = [*program, *RUN, "--slurm", "--", *IMPATIENT, *TABLES_ONLY, *options]
+    with subprocess.Popen(
+        command, cwd=home, env=ENVIRONMENT | {"PATH": path}, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        try:
+            wait_for(lambda: len(list(home.glob("began-*"))) == 2 or process.poll() is not None)
+            assert process.poll() is None, process.stderr.read()
+            yield process
+        finally:
+            process.kill()
+
+
+def assert_ends_well(process, home, local_tables):
+    assert process.wait(240) == 0, process.stderr.read()
+    assert tables(home / "results/grid") == local_tables
+
+
+def log(home):
+    return (home / "results/grid/logs/snakemake.log").read_text()
+
+
+def test_two_nodes_give_the_tables_of_a_local_run_from_any_path_and_retry_with_more(tmp_path):
+    venv, results = tmp_path / "a venv", "a $HOME `x` 'b' \"c\" 5%j"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    borrowed = f"import site; site.addsitedir({sysconfig.get_path('purelib')!r})"
+    next(venv.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(borrowed)
+    halfwidth(*RUN, "--results", "local", "--", *TABLES_ONLY, cwd=write(tmp_path, GRID))
+    (tmp_path / "fail").touch()
+    with Cluster():
+        command = [venv / "bin/python", "-m", "halfwidth", *RUN, "--results", results, "--slurm", "--", *IMPATIENT]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+        assert done.returncode == 0, done.stderr
+        ended = jobs(fields="%T|%m|%l|%N")
+    assert tables(tmp_path / results / "grid") == tables(tmp_path / "local/grid")
+    assert done.stdout == f"{tmp_path / results}/grid/report.html\n"
+
+    assert len(ended) > len(list((tmp_path / results).glob("grid/raw/*/*.parquet"))) >= 3
+    assert {node for *_, node in ended} == set(NODES)
+    ((_, memory, minutes, _),) = [job for job in ended if job[0] == "FAILED"]
+    assert int(memory[:-1]) >= 450 + 2 * 160
+    assert ["COMPLETED", f"{2 * int(memory[:-1])}M", f"{2 * int(minutes[:-3])}:00"] in [job[:3] for job in ended]
+
+
+@pytest.mark.parametrize("accounting", [False, True], ids=["no accounting", "accounting"])
+def test_jobs_that_left_the_queue_unseen_are_settled(home, local_tables, accounting):
+    # With accounting there is no need to wait for late files, so a run that does would time out here.
+    latency = "1000" if accounting else "3"
+    with Cluster("MinJobAge=2\n", accounting), held_run(home, "--latency-wait", latency) as process:
+        process.send_signal(signal.SIGSTOP)
+        (home / "fail").touch()
+        (home / "hold").unlink()
+        wait_for(lambda: not jobs(), 180)
+        process.send_signal(signal.SIGCONT)
+        assert_ends_well(process, home, local_tables)
+    assert log(home).count("ended as FAILED" if accounting else "left the queue without its results") == 1
+
+
+@pytest.mark.parametrize("requeue", ["--slurm-requeue", "--slurm-no-requeue"])
+def test_a_node_is_lost_in_mid_job(home, local_tables, requeue):
+    with Cluster() as cluster, held_run(home, requeue) as process:
+        (lost,) = [job for job, node in jobs("running", "%i|%N") if node == "n1"]
+        cluster.kill("n1")
+        (home / "hold").unlink()
+        if requeue == "--slurm-requeue":
+            release_when_requeued(lost)
+        assert_ends_well(process, home, local_tables)
+        ending = ["COMPLETED", "n2"] if requeue == "--slurm-requeue" else ["NODE_FAIL", "n1"]
+        assert [lost, *ending] in jobs(fields="%i|%T|%N")
+
+
+def release_when_requeued(job):
+    """Slurm would let it wait for two minutes."""
+    wait_for(lambda: [job] in jobs("pending"))
+    subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
+
+
+def test_a_requeued_job_is_waited_for_and_a_cancelled_one_is_submitted_again(home, local_tables):
+    with Cluster(), held_run(home) as process:
+        (requeued,), (cancelled,) = jobs("running")
+        subprocess.run(["scontrol", "requeue", requeued], check=True)
+        subprocess.run(["scancel", cancelled], check=True)
+        wait_for(lambda: "waiting in the queue (BeginTime)" in log(home))
+        (home / "hold").unlink()
+        release_when_requeued(requeued)
+        assert_ends_well(process, home, local_tables)
+        assert "Restarts=1" in output("scontrol", "show", "job", requeued)
+    assert (log(home).count("Trying to restart"), log(home).count("ended as CANCELLED")) == (1, 1)
+
+
+def test_jobs_in_a_hidden_partition_are_followed(home, local_tables):
+    """Slurm hides nothing from root, so this `squeue` asks as another user."""
+    squeue = home / "bin/squeue"
+    squeue.parent.mkdir()
+    squeue.write_text(
+        f'#!/bin/sh\nexec setpriv --reuid 65534 --regid 65534 --clear-groups {shutil.which("squeue")} "$@"'
     )
-    command = [BIN / "halfwidth", "replicate", "--config", "c.yaml", "--slurm"]
-    options = {"cwd": tmp_path, "env": ENVIRONMENT, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, start_new_session=True, **options) as process:
-        while not any(tmp_path.glob("results/quick/logs/calibration/*.log")):
-            assert process.poll() is None
-            time.sleep(0.1)
-        assert unfinished()
+    squeue.chmod(0o755)
+    options = ["--latency-wait", "0", "--retries", "0", "--default-resources", "slurm_partition=unlisted"]
+    with Cluster(), held_run(home, *options, path=f"{squeue.parent}:{ENVIRONMENT['PATH']}") as process:
+        assert (output(squeue, "-h"), len(output(squeue, "-h", "--all").splitlines())) == ("", 2)
+        asked = log(home).count("Slurm: ")
+        wait_for(lambda: log(home).count("Slurm: ") > asked + 2 or process.poll() is not None)
+        (home / "hold").unlink()
+        assert_ends_well(process, home, local_tables)
+
+
+def test_a_silent_controller_ends_the_run(home):
+    impatient = "from halfwidth.pipeline import slurm; slurm.MAX_SILENT_SECONDS = 1; import halfwidth.__main__"
+    with Cluster() as cluster, held_run(home, program=[sys.executable, "-c", impatient]) as process:
+        cluster.kill("slurmctld")
+        assert process.wait(120) == 1
+        last_line = process.stderr.read().splitlines()[-1]
+        assert "squeue has not answered" in last_line and "scancel --name" in last_line
+
+
+def test_a_job_that_cannot_start_ends_the_run_with_the_reason(home):
+    with Cluster():
+        for partition, reason in (("brief", "could never start (PartitionTimeLimit)"), ("none", "partition")):
+            options = [*IMPATIENT, "--retries", "0", "--default-resources", f"slurm_partition={partition}"]
+            failed = halfwidth(*RUN, "--slurm", "--", *options, cwd=home, check=False, timeout=120)
+            assert (failed.returncode, "Traceback" in failed.stderr) == (1, False)
+            assert reason in failed.stderr.splitlines()[-1]
+            assert not jobs("pending")
+
+
+def test_a_sites_limit_on_submissions_holds(home, local_tables):
+    (home / "site").mkdir()
+    (home / "site/config.yaml").write_text("max-jobs-per-timespan: 1/5s\n")
+    with Cluster():
+        site = {"SNAKEMAKE_PROFILE": str(home / "site")}
+        halfwidth(*RUN, "--slurm", "--", *IMPATIENT, *TABLES_ONLY, cwd=home, env=site, timeout=300)
+        times = sorted(datetime.fromisoformat(submitted) for (submitted,) in jobs(fields="%V"))
+    assert min((later - earlier).seconds for earlier, later in zip(times, times[1:], strict=False)) >= 4
+    assert tables(home / "results/grid") == local_tables
+
+
+@pytest.mark.parametrize(
+    ("options", "job_id"),
+    [("--groups simulate=all --group-components all=2", "1"), ("--slurm-array-jobs simulate", "1_2")],
+    ids=["groups", "arrays"],
+)
+def test_groups_and_arrays_still_run_through_snakemake(home, local_tables, options, job_id):
+    with Cluster():
+        halfwidth(*RUN, "--slurm", "--", *IMPATIENT, *TABLES_ONLY, *options.split(), cwd=home, timeout=300)
+        simulating = [job for job, comment in jobs(fields="%i|%k") if "simulate" in comment or "group" in comment]
+    assert max(simulating) == job_id
+    assert tables(home / "results/grid") == local_tables
+
+
+def test_ctrl_c_cancels_the_jobs(home):
+    with Cluster(), held_run(home) as process:
         os.killpg(process.pid, signal.SIGINT)
         assert (process.wait(120), "Traceback" in process.stderr.read()) == (130, False)
-    assert not unfinished()
+        assert not jobs("pending,running")
