@@ -70,6 +70,17 @@ class Project:
         assert plan.make(file.load(), file.source, self.folder).shards == []
 
 
+def until_mended(run):
+    """Damage in a shard that no summary has read yet stops the run that finds it, and the next one mends it."""
+    for _ in range(3):
+        try:
+            return run()
+        except (ValueError, AssertionError) as error:
+            if "was damaged, and has been removed" not in str(error):
+                raise
+    return run()
+
+
 def change_replications(project, random):
     random.choice(project.studies)["replications"] = random.choice([10, 20, 40])
 

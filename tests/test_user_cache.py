@@ -33,9 +33,15 @@ def choose(tmp_path, monkeypatch):
 )
 def test_a_folder_that_others_can_write_is_passed_over(tmp_path, choose, capsys, place, mode):
     assert choose(tmp_path / "a/b") == tmp_path / "a/b"
+    (tmp_path / "a/b").chmod(0o755)
     (tmp_path / place).chmod(mode)
     assert choose(tmp_path / "a/b") == tmp_path / "home/halfwidth"
     assert f"can write to {tmp_path / place}" in capsys.readouterr().err
+
+
+def test_a_private_folder_will_do_whatever_the_umask_gave_its_content(tmp_path, choose):
+    (choose(tmp_path / "a") / "numba").chmod(0o775)
+    assert choose(tmp_path / "a") == tmp_path / "a"
 
 
 @pytest.mark.skipif(os.getuid() != 0, reason="only root can give a link away")

@@ -50,21 +50,27 @@ def _danger_in(folder: Path) -> str | None:
     return None
 
 
+def _make(folder: Path, is_exposed: bool) -> str | None:
+    """Make the folder, or say why it will not do."""
+    if is_exposed and (danger := _danger_on_the_way(folder)):
+        return danger
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return _danger_in(folder) if is_exposed else None
+
+
 def _claim(place: Path) -> str | None:
-    """Make the folder for kernels under `place`, or say why it will not do."""
+    has_owners, kernels = _user() is not None, place / KERNELS
     try:
-        for folder in (place, place / KERNELS):
-            has_owners = _user() is not None
-            if has_owners and (danger := _danger_on_the_way(folder)):
-                return danger
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if has_owners and (danger := _danger_in(folder)):
-                return danger
+        if danger := _make(place, has_owners):
+            return danger
+        others_may_enter = has_owners and bool(place.stat().st_mode & (stat.S_IXGRP | stat.S_IXOTH))
+        if danger := _make(kernels, others_may_enter):
+            return danger
         # Whatever the umask gives the files inside, no one else can then reach them.
-        folder.chmod(0o700)
-        tempfile.TemporaryFile(dir=folder).close()
+        kernels.chmod(0o700)
+        tempfile.TemporaryFile(dir=kernels).close()
     except OSError as error:
-        return error.strerror
+        return error.strerror or str(error)
     return None
 
 

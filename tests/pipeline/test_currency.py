@@ -18,7 +18,7 @@ from scipy import special
 from support import ROOT, run_here, simulated_cells, tables
 
 import halfwidth as hw
-from halfwidth.pipeline import agenda
+from halfwidth.pipeline import agenda, job
 from halfwidth.student import student
 
 
@@ -50,13 +50,13 @@ def test_after_any_history_a_run_gives_the_tables_of_a_fresh_one(events, seed):
         for event in events:
             event(project, random)
             project.save()
-        run_here(project.home)
+        histories.until_mended(lambda: run_here(project.home))
         project.assert_as_if_fresh()
 
 
 def due(project):
     run_here(project.home, stop_after=0)
-    return {name.split("/")[0] for name, job in agenda.read(project.folder).items() if job.due} - {
+    return {name.split("/")[0] for name, planned in agenda.read(project.folder).items() if planned.due} - {
         "verdicts",
         "figures",
         "report",
@@ -109,6 +109,17 @@ def test_a_bad_declaration_of_data_is_refused(tmp_path, declared, message):
     Project(tmp_path).write("measured.py", histories.PLUGIN.format(factor=1).replace('["level.txt"]', declared))
     with pytest.raises(ValueError, match=message):
         run_here(tmp_path)
+
+
+@pytest.mark.parametrize("stage", ["simulate", "summarise"])
+def test_a_job_refuses_data_that_changed_after_the_plan(project, stage):
+    project.studies[0]["replications"] = 40
+    project.save()
+    run_here(project.home, stop_after=0 if stage == "simulate" else 1)
+    project.write("level.txt", "5")
+    (instructions,) = project.files("plan/shards/*" if stage == "simulate" else "plan/studies/a.json")
+    with contextlib.chdir(project.folder), pytest.raises(ValueError, match="changed while the run was under way"):
+        job.run_stage(stage, instructions)
 
 
 def test_deleting_the_shards_repeats_the_pilots(project):

@@ -64,7 +64,7 @@ def test_after_any_history_a_run_gives_the_tables_of_a_fresh_one(project, seed):
             project.save()
             if random.random() < 0.15:
                 killed_run(project, random)
-        run(project, *TABLES_ONLY)
+        histories.until_mended(lambda: run(project, *TABLES_ONLY))
         project.assert_as_if_fresh()
 
 
@@ -102,6 +102,7 @@ def test_plan_a_dry_run_and_listings_change_no_result(project):
     before = project.results()
     halfwidth("plan", *RUN[1:], cwd=project.home)
     assert "tables/renamed.csv" in run(project, "--", "--dry-run").stdout
+    assert "renamed" in run(project, "--", "--executor", "dryrun").stderr
     assert "summarise_study_1" in run(project, "--", "--rulegraph").stdout
     assert project.results() == before
 

@@ -44,7 +44,7 @@ def _tell_results(plan: Plan) -> None:
 
 
 def _execute(ready: Prepared, snakemake: Invocation, arguments: argparse.Namespace) -> int:
-    folder, is_dry = ready.plan.folder, snakemake.settings.dryrun
+    folder, is_dry = ready.plan.folder, snakemake.is_dry
     progress = Progress(folder, ready.jobs, snakemake.is_local)
     events, transcript = log.Events(progress), log.Transcript(folder / SNAKEMAKE_LOG)
     hides_output = not (arguments.verbose or snakemake.is_about_output)
@@ -86,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
     with contextlib.ExitStack() as stack:
         with display.planning():
             ready = stack.enter_context(prepared(file, arguments.only))
-        if snakemake.settings.touch and any(job.due for job in ready.jobs):
+        if snakemake.is_touch and any(job.due for job in ready.jobs):
             raise InputError("--touch would pass off results as up to date that are not; run without it")
         print(totals(ready.plan), file=sys.stderr, flush=True)
         return _execute(ready, snakemake, arguments)

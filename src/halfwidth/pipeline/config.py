@@ -160,10 +160,9 @@ class ConfigFile:
         self.source, self._scale = Source(origin, scale), scale
         self._data = self.source.data | (overrides or {})
         try:
-            self.name = _header(self._data).name or scale
+            self.folder = (results / (_header(self._data).name or scale)).resolve()
         except KeyFault as fault:
             raise self.source.fault(fault.keys, str(fault)) from None
-        self.folder = (results / self.name).resolve()
 
     def load(self) -> Config:
         """This runs the plugins, and any pilot that the folder does not remember."""

@@ -10,6 +10,7 @@ from halfwidth.files import BUNDLED
 from halfwidth.fingerprint import PACKAGE, code_digest, digest, files_digest
 from halfwidth.pipeline import leftovers, receipts, software
 from halfwidth.pipeline.agenda import Job
+from halfwidth.pipeline.identity import plugins_digest
 from halfwidth.pipeline.instructions import CriticalJob, PieceOfWork, ShardJob, StudyJob
 from halfwidth.pipeline.layout import FIGURE_LISTS, FINDINGS, LISTINGS, REPORT
 from halfwidth.pipeline.plan import Plan, needed_cells
@@ -87,6 +88,7 @@ def _summary(plan: Plan, study: Study, settings: dict[str, Any]) -> Step:
         config={"studies": [settings], "plugins": [str(plugin.file) for plugin in plan.config.plugins]},
         stretches=[plan.cover(cell) for cell in study.cells_to_read()],
         shards=plan.files(study),
+        plugins_digest=plugins_digest(study.cells, plan.config.catalog),
         code=code_digest("halfwidth.pipeline.summarise"),
     )
     outputs = [*leftovers.table_files(study.tables), f"{LISTINGS}/{study.name}.json"]

@@ -32,6 +32,13 @@ def identity_of(cell: Cell[Task], seed: int, catalog: Catalog) -> Json:
     return identity
 
 
+def plugins_digest(cells: list[Cell[Task]], catalog: Catalog) -> str | None:
+    """Of the code behind these cells, if the run has plugins, which a user may edit while it is under way."""
+    if not catalog.origins:
+        return None
+    return digest([versions(cell.task, cell.variant.process if cell.variant else None, catalog) for cell in cells])
+
+
 def restore(identity: Json, catalog: Catalog) -> tuple[Task, Process | None]:
     task = TASKS[identity["worker"]].restore(identity, catalog)
     if "process" not in identity:

@@ -7,6 +7,8 @@ from halfwidth.pipeline.store import Stretch
 from halfwidth.settings import Settings
 from halfwidth.workers.task import Json
 
+CHANGED = "the code or a data file changed while the run was under way; run the same command again"
+
 
 class PieceOfWork(NamedTuple):
     """Replications start to stop - 1 of the cells with these keys, on shared paths."""
@@ -43,6 +45,7 @@ class StudyJob(Settings):
     stretches: list[list[Stretch]]
     """For each of the study's `cells_to_read`."""
     shards: list[str]
+    plugins_digest: str | None
     code: str
     """A digest of the summaries' source, so that an edit there makes the tables again."""
 

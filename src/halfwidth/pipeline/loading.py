@@ -81,7 +81,7 @@ class StoredRun:
     def _stored(self) -> store.Stored:
         stored = store.scan(self.folder)
         if stored.damaged:
-            raise InputError(f"{stored.damaged[0]} is damaged; `halfwidth replicate` recomputes it")
+            raise InputError(f"{stored.damaged[0]} is damaged; delete it, and `halfwidth replicate` recomputes it")
         if not stored.stretches:
             raise InputError(f"{self.folder} has no raw results")
         return stored
@@ -91,7 +91,7 @@ class StoredRun:
         if not path.is_file():
             raise InputError(f"{path} is missing; `halfwidth replicate` recomputes it")
         if (rows := store.read_stretch(stretch, self.folder)) is None:
-            raise InputError(f"{path} is damaged; `halfwidth replicate` recomputes it")
+            raise InputError(f"{path} is damaged; delete it, and `halfwidth replicate` recomputes it")
         return rows
 
     def _rows(self, stretches: list[store.Stretch], replications: int) -> Rows:

@@ -11,13 +11,11 @@ from halfwidth.catalog import Catalog
 from halfwidth.errors import InputError
 from halfwidth.files import write_text
 from halfwidth.pipeline import identity, plugins, software, store
-from halfwidth.pipeline.instructions import CriticalJob, ShardJob
+from halfwidth.pipeline.instructions import CHANGED, CriticalJob, ShardJob
 from halfwidth.processes.base import Process
 from halfwidth.settings import first_fault
 from halfwidth.studies.measures import law_of
 from halfwidth.workers.task import Batch, Json, Task
-
-_CHANGED = "the code or a data file changed while the run was under way; run the same command again"
 
 
 def critical(content: dict[str, Any], name: str) -> None:
@@ -31,14 +29,14 @@ def _restore(described: Json, catalog: Catalog) -> tuple[Task, Process | None]:
     try:
         task, process = identity.restore(described, catalog)
     except KeyError:
-        raise InputError(_CHANGED) from None
+        raise InputError(CHANGED) from None
     except ValidationError as error:
         fault = first_fault(error)
         raise InputError(
             f"{error.title} refuses the parameters that it gave itself, at {fault.keys}: {fault}"
         ) from None
     if identity.versions(task, process, catalog) != described["versions"]:
-        raise InputError(_CHANGED)
+        raise InputError(CHANGED)
     return task, process
 
 

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import math
 import sys
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from halfwidth.files import BUNDLED
 from halfwidth.pipeline import agenda
 from halfwidth.pipeline.agenda import Job
 from halfwidth.pipeline.layout import AGENDA
+from halfwidth.pipeline.yaml_source import SCALES, Source
 
+_PAPERS = BUNDLED / "config.yaml"
 _WRAPPERS_MEGABYTES = 2 * 160  # a cluster executor may start two Snakemakes around a job
 _planned: set[Path] = set()
 _locks = contextlib.ExitStack()
@@ -65,32 +68,33 @@ def open_run(workflow: Any, module_config: dict[str, Any]) -> Run:
 
 
 def _plan(workflow: Any, module_config: dict[str, Any], is_module: bool) -> Run:
-    from halfwidth.pipeline import config, folder
-    from halfwidth.pipeline.yaml_source import SCALES, Source
-
     given = dict(module_config if is_module else workflow.config_settings.config)
     scale, results = str(given.pop("scale", "quick")).lower(), Path(str(given.pop("results", "results")))
     if scale not in SCALES:
         raise InputError(f"scale: choose from {', '.join(SCALES)}, not {scale!r}")
-    if "name" in given and not isinstance(given["name"], dict):
-        given["name"] = str(given["name"])
-    papers = BUNDLED / "config.yaml"
+    origin: Path | dict[str, Any]
     if is_module:
+        origin = given if "studies" in given else Source(_PAPERS, scale).data | given
         # Snakemake puts the module's `prefix` before every relative path.
-        place = Path(str(workflow.modifier.modify_path(f"{results}/")))
-        file = config.ConfigFile(given if "studies" in given else Source(papers, scale).data | given, scale, place)
+        place, overrides = Path(workflow.modifier.path_modifier.replace_prefix(f"{results}/")), {}
     else:
-        file = config.ConfigFile(Path([papers, *workflow.config_settings.configfiles][-1]), scale, results, given)
-    prefix = f"{(results / file.name).as_posix()}/" if is_module or workflow.overwrite_workdir else ""
-    if set(prefix) & set("{}<>"):
+        origin = Path([_PAPERS, *workflow.config_settings.configfiles][-1])
+        place, overrides = results, {key: str(value) if key == "name" else value for key, value in given.items()}
+    # The name is read without the config's checks, whose imports would weigh on every cluster job.
+    name = unicodedata.normalize("NFC", str((Source(origin, scale).data | overrides).get("name") or scale))
+    folder, prefix = (place / name).resolve(), f"{results / name}/" if is_module or workflow.overwrite_workdir else ""
+    if prefix and set(str(results)) & set("{}<>"):
         raise InputError(
             f"results: Snakemake would read the brackets in {results} as a wildcard; choose another folder"
         )
     # A parent reads its module again for each `use rule`, and a cluster job reads the plan that was made for it.
-    if workflow.is_main_process and file.folder not in _planned:
-        _locks.enter_context(folder.prepared(file))
-        _planned.add(file.folder)
-    return Run(file.folder, agenda.read(file.folder), prefix, is_module)
+    if workflow.is_main_process and folder not in _planned:
+        from halfwidth.pipeline.config import ConfigFile
+        from halfwidth.pipeline.folder import prepared
+
+        _locks.enter_context(prepared(ConfigFile(origin, scale, place, overrides)))
+        _planned.add(folder)
+    return Run(folder, agenda.read(folder), prefix, is_module)
 
 
 def conda_environment() -> str | None:

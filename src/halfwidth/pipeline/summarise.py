@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from halfwidth.errors import InputError
 from halfwidth.files import write_text
 from halfwidth.pipeline import config, plugins, store
-from halfwidth.pipeline.instructions import ListedCell, Listing, StudyJob
+from halfwidth.pipeline.identity import plugins_digest
+from halfwidth.pipeline.instructions import CHANGED, ListedCell, Listing, StudyJob
 from halfwidth.pipeline.layout import LISTINGS
 from halfwidth.reporting.tables import write_table
 from halfwidth.studies.cautions import table_cautions
@@ -16,6 +18,8 @@ def study(content: dict[str, Any], name: str) -> None:
     job = StudyJob(**content)
     built = config.build(job.config, Path.cwd(), "quick", Path.cwd())
     (only,) = built.studies
+    if plugins_digest(only.cells, built.catalog) != job.plugins_digest:
+        raise InputError(CHANGED)
     stretches = dict(zip(only.cells_to_read(), job.stretches, strict=True))
     with plugins.blaming([plugin.file for plugin in built.plugins]):
         tables = only.summarise(Results(lambda cell: store.blocks(stretches[cell], cell.replications)))

@@ -1,7 +1,7 @@
 """A run's main results in a few lines, for the terminal."""
 
 from halfwidth.reporting.chapter import Chapter
-from halfwidth.reporting.verdicts import tally
+from halfwidth.reporting.verdicts import tally_of
 
 _MOST_LINES = 8
 
@@ -9,8 +9,7 @@ _MOST_LINES = 8
 def _lines(chapter: Chapter) -> list[str]:
     found = list(chapter.findings)
     if chapter.claims:
-        verdicts = tally(claim.verdict for claim in chapter.claims)
-        found.append(f"of {len(chapter.claims)} claims tested, {verdicts}")
+        found.append(tally_of("claim", [claim.verdict for claim in chapter.claims]))
     return found
 
 

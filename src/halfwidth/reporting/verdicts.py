@@ -72,6 +72,11 @@ def tally(verdicts: Any) -> str:
     )
 
 
+def tally_of(noun: str, verdicts: Any) -> str:
+    """As in "of 8 claims, 7 agree and 1 is inconclusive"."""
+    return f"of {len(verdicts)} {noun if len(verdicts) == 1 else noun + 's'}, {tally(verdicts)}"
+
+
 def overall(verdicts: Any) -> str:
     """The least favourable of several."""
     return str(max(verdicts, key=VERDICTS.index, default="inconclusive"))

@@ -17,7 +17,7 @@ from halfwidth.cli.running.progress import Progress, Snapshot
 from halfwidth.errors import tell
 
 _COMPILING = "compiling kernels, which later runs reuse"
-_LOOK_SECONDS = 0.25
+_LOOK_SECONDS = 0.5
 # Plain lines begin this far apart, and then grow apart with the run's age.
 _LEAST_GAP, _GAP_SHARE, _LARGEST_GAP = 15, 0.3, 600
 _NAMED_PARTS = 3

@@ -56,17 +56,16 @@ class Invocation:
         if cores:
             words += ["--cores", str(cores)]
         self._parser, self.settings = _parse([*words, "--nolock", "--rerun-incomplete", "--keep-incomplete", *passed])
-
-    @property
-    def is_local(self) -> bool:
-        executor = ExecutorPluginRegistry().get_plugin(self.settings.executor or "local")
-        return not executor.common_settings.non_local_exec
+        executor = ExecutorPluginRegistry().get_plugin(self.settings.executor or "local").common_settings
+        self.is_local = not executor.non_local_exec
+        self.is_dry = self.settings.dryrun or executor.dryrun_exec
+        self.is_touch = self.settings.touch or executor.touch_exec
 
     @property
     def is_about_output(self) -> bool:
         """Whether the options ask to see Snakemake's own output, or to shape it."""
         shaping = {"-p", "--printshellcmds", "-q", "--quiet", "--verbose", "--debug-dag", "--debug"}
-        return bool(self.settings.dryrun or self.settings.logger or self._options & shaping)
+        return bool(self.is_dry or self.settings.logger or self._options & shaping)
 
     def _limit_memory(self, jobs: list[Job]) -> None:
         """With many cores, memory is what limits the number of jobs at once."""

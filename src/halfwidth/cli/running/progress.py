@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,6 +38,8 @@ class Progress:
         self._folder, self._is_local, self._lock = folder, is_local, threading.Lock()
         self._jobs = {job.name: job for job in jobs}
         self._to_run = {job.name: job for job in jobs if job.due}
+        self._parts = [*(study for job in jobs if job.has_receipt for study in job.studies), REPORT]
+        """In the config's order, which is that of the summaries."""
         self._running: dict[str, float] = {}
         """When each began."""
         self._finished: set[str] = set()
@@ -82,8 +83,7 @@ class Progress:
             slowness, running = self._slowness(), list(self._running)
             done_by_job = {name: self._done_seconds(job, slowness) for name, job in self._to_run.items()}
             jobs, finished = list(self._to_run.values()), len(self._finished)
-        totals: dict[str, float] = Counter()  # type: ignore[assignment]
-        done: dict[str, float] = Counter()  # type: ignore[assignment]
+        totals, done = dict.fromkeys(self._parts, 0.0), dict.fromkeys(self._parts, 0.0)
         for job in jobs:
             for part in job.studies or [REPORT]:
                 totals[part] += job.seconds
@@ -96,7 +96,7 @@ class Progress:
             finished_jobs=finished,
             jobs=len(jobs),
             seconds_left=seconds_left if self._is_local or finished else None,
-            parts=[Part(part, done[part] / totals[part], part in active) for part in totals],
+            parts=[Part(part, done[part] / totals[part], part in active) for part in totals if totals[part]],
             note=self.note,
             is_compiling=any((self._folder / compiling_mark(name)).exists() for name in running),
         )

@@ -12,7 +12,7 @@ from halfwidth.reporting.chapters import dong_glynn_limits, dong_glynn_queue
 from halfwidth.reporting.chapters.dong_glynn_queue import Limits
 from halfwidth.reporting.numbers import listing, measured, plain, with_error
 from halfwidth.reporting.run import StudyTables, pooled, where
-from halfwidth.reporting.verdicts import Z95, against, compare, tally
+from halfwidth.reporting.verdicts import Z95, against, compare, tally_of
 
 _KEYS = {
     1: {"batches": "m", "probability": "probability"},
@@ -133,7 +133,8 @@ def chapter(studies: list[StudyTables]) -> Chapter:
     if len(runs := pooled(studies, "stopping")):
         dong_glynn_queue.add(found, runs, values, limits)
     if "student" in found.facts and "published" in found.facts:
-        found.findings.append(f"the t rule covers {found.facts['student']}, and theirs {found.facts['published']}")
+        student, theirs = found.facts["student"], found.facts["published"]
+        found.findings.append(f"asked for 0.95, the t rule covers {student}, and theirs {theirs}")
     if len(values):
-        found.findings.append(f"of {len(values)} published values, {tally(values['verdict'])}")
+        found.findings.append(tally_of("published value", values["verdict"]))
     return found
