@@ -194,6 +194,16 @@ def test_jobs_in_a_hidden_partition_are_followed(home, local_tables):
         assert_ends_well(process, home, local_tables)
 
 
+def test_a_clean_up_that_hangs_does_not_hold_the_run(home):
+    (home / "config.yaml").write_text(SMALL.rpartition("  - ")[0])
+    (epilog := home / "epilog").write_text("#!/bin/sh\nexec /bin/sleep 1000")
+    epilog.chmod(0o755)
+    with Cluster(f"Epilog={epilog}\n"):
+        halfwidth(*RUN, "--slurm", "--", *IMPATIENT, "--until", "summarise_study_1", cwd=home, timeout=120)
+        assert len(jobs("completing")) == 2
+    assert "lengths.csv" in tables(home / "results/grid")
+
+
 def test_a_silent_controller_ends_the_run(home):
     impatient = "from halfwidth.pipeline import slurm; slurm.MAX_SILENT_SECONDS = 1; import halfwidth.__main__"
     with Cluster() as cluster, held_run(home, program=[sys.executable, "-c", impatient]) as process:

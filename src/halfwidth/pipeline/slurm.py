@@ -145,11 +145,14 @@ class Executor(plugin.Executor):
     def _settle(self, info: Any, status: Status) -> bool:
         """Report the job if it has ended, and say whether it has."""
         self._missing_since.pop(info.external_jobid, None)
-        if status.has_succeeded:
+        # A node's clean-up after a job can hang.
+        if status.has_succeeded or (status.is_ending and _has_outputs(info.job)):
             self._succeed(info)
-        elif status.failure:
+            return True
+        if status.failure:
             self._fail(info, status.failure)
-        return status.has_succeeded or status.failure is not None
+            return True
+        return False
 
     def _settle_unknown(self, info: Any, has_left: bool) -> bool:
         """Neither `squeue` nor the accounting knows the job, so its outputs must tell."""

@@ -42,6 +42,10 @@ class Status(NamedTuple):
         return self.state == "PENDING"
 
     @property
+    def is_ending(self) -> bool:
+        return self.state == "COMPLETING"
+
+    @property
     def has_succeeded(self) -> bool:
         return self.state == "COMPLETED"
 
