@@ -151,10 +151,16 @@ def _reporting(plan: Plan, studies: list[Study], summaries: list[Job], left_out:
 def _is_current(plan: Plan, step: Step, coming: set[str]) -> bool:
     """`coming` has the files that due jobs will write."""
     return (
-        step.job.has_receipt
-        and coming.isdisjoint(step.job.inputs)
-        and receipts.holds(plan.folder, step.job, digest(step.instructions))
+        step.job.has_receipt and coming.isdisjoint(step.job.inputs) and receipts.holds(plan.folder, step.job, step.text)
     )
+
+
+def _credit(study: Study, files: list[str], makers: dict[str, Job]) -> None:
+    """Note the study in each job that makes one of these files, and in those that it waits for."""
+    for job in (makers[file] for file in files if file in makers):
+        if study.name not in job.studies:
+            job.studies.append(study.name)
+            _credit(study, job.inputs, makers)
 
 
 def build(plan: Plan) -> Graph:
@@ -167,13 +173,7 @@ def build(plan: Plan) -> Graph:
         summary = _summary(plan, study, settings)
         if study.name in chosen:
             steps.append(summary)
-            for file in makers.keys() & summary.job.inputs:
-                for job in (
-                    makers[file],
-                    *(makers[critical] for critical in makers[file].inputs if critical in makers),
-                ):
-                    if study.name not in job.studies:
-                        job.studies.append(study.name)
+            _credit(study, summary.job.inputs, makers)
         elif any(map(plan.lacks, needed_cells([study]))) or not _is_current(plan, summary, coming):
             left_out.append(study.name)
             continue

@@ -51,12 +51,12 @@ def _run_and_show_compiling(work: Stage, instructions: Path) -> None:
 
 
 def _run_and_give_receipt(work: Stage, instructions: Path) -> None:
-    here, content = Path(), json.loads(instructions.read_bytes())
+    here, text = Path(), instructions.read_text(encoding="utf-8")
     job = agenda.read(here)[agenda.name_of(instructions)]
-    told, read = digest(content), receipts.digests(here, job.inputs)
+    told, read = digest(text), receipts.digests(here, job.inputs)
     for file in job.replaces:
         Path(file).unlink(missing_ok=True)
-    further = work(content, instructions.stem) or []
+    further = work(json.loads(text), instructions.stem) or []
     receipts.write(here, job, receipts.Receipt(told, read, receipts.digests(here, [*job.outputs, *further])))
 
 

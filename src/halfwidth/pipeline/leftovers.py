@@ -7,7 +7,6 @@ from pathlib import Path
 
 from halfwidth.errors import tell
 from halfwidth.files import PARTIAL, write_text
-from halfwidth.fingerprint import digest
 from halfwidth.pipeline import agenda, receipts
 from halfwidth.pipeline.agenda import Job
 from halfwidth.pipeline.layout import FIGURE_LISTS, LEFTOVERS, LISTINGS, OUTDATED, RECEIPTS
@@ -79,7 +78,7 @@ def _set_aside_outdated(folder: Path) -> list[str]:
     for job in agenda.read(folder).values():
         if not job.has_receipt:
             continue
-        instructions = digest(json.loads((folder / job.instructions).read_bytes()))
+        instructions = (folder / job.instructions).read_text(encoding="utf-8")
         if outdated.isdisjoint(job.inputs) and receipts.holds(folder, job, instructions):
             continue
         outdated.update([*job.outputs, job.receipt])

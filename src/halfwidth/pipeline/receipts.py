@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from halfwidth.files import write_text
-from halfwidth.fingerprint import content_digest
+from halfwidth.fingerprint import content_digest, digest
 from halfwidth.pipeline.agenda import Job
 from halfwidth.pipeline.layout import RECEIPTS
 
@@ -18,7 +18,7 @@ Digests = dict[str, str | None]
 
 class Receipt(NamedTuple):
     instructions: str
-    """Their digest."""
+    """A digest of their text."""
     read: Digests
     wrote: Digests
 
@@ -39,9 +39,9 @@ def _read(path: Path) -> Receipt | None:
 
 
 def holds(folder: Path, job: Job, instructions: str) -> bool:
-    """`instructions` is the digest of what the job would be told now."""
+    """`instructions` is the text that the job would be given now."""
     receipt = _read(folder / job.receipt)
-    if receipt is None or receipt.instructions != instructions:
+    if receipt is None or receipt.instructions != digest(instructions):
         return False
     read, wrote = digests(folder, job.inputs), digests(folder, list(receipt.wrote))
     return receipt.read == read and receipt.wrote == wrote and None not in (read | wrote).values()

@@ -54,5 +54,5 @@ def cause(folder: Path, events: Events) -> str:
             return found
     if failures:
         return _from_outside(folder, failures[0], events)
-    last_error = _one_line(events.errors[0]) if events.errors else "Snakemake failed"
+    last_error = _one_line(events.errors[0]) if events.errors else "Snakemake ended early"
     return f"{last_error} (see {folder / SNAKEMAKE_LOG})"
