@@ -48,23 +48,27 @@ def _grid(frame: pd.DataFrame, settings: list[str], results: dict[str, Any]) -> 
 def _extremes(frame: pd.DataFrame, table: Table, name: str) -> str:
     """A column's least and greatest estimates, each with the settings that tell its row of the table from others."""
 
-    def described(place: int) -> str:
-        value, row = measured(rows_of(frame.iloc[[place]])[0], name), table.rows[place]
-        settings = [
+    def estimate(place: int) -> str:
+        return measured(frame.iloc[place], name)
+
+    def settings(place: int) -> str:
+        return ", ".join(
             str(cell) if head in ("process", "method", "critical") else f"{head} = {cell}"
-            for head, cell in zip(table.head[: table.text_columns], row, strict=False)
+            for head, cell in zip(table.head[: table.text_columns], table.rows[place], strict=False)
             if cell != plain(None)
-        ]
-        return f"{value} ({', '.join(settings)})" if len(frame) > 1 else value
+        )
 
     least, greatest = frame[name].argmin(), frame[name].argmax()
-    return described(least) if least == greatest else f"from {described(least)} to {described(greatest)}"
+    if least == greatest:
+        return estimate(least)
+    return f"from {estimate(least)} ({settings(least)}) to {estimate(greatest)} ({settings(greatest)})"
 
 
 def _findings(frame: pd.DataFrame, table: Table, facts: dict[str, Any]) -> list[str]:
     if not facts["coverage"]:
         return [f"coverage is not measured, and the mean is {_extremes(frame, table, 'estimate')}"]
-    under = f"clearly below the nominal level in {facts['under']} of {facts['cells']} cells"
+    cells = "1 cell" if facts["cells"] == 1 else f"{facts['cells']:,} cells"
+    under = f"clearly below the nominal level in {facts['under']:,} of {cells}"
     return [f"coverage is {_extremes(frame, table, 'coverage')}, {under}"]
 
 
