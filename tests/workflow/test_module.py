@@ -43,9 +43,9 @@ def test_the_example_runs_its_own_config_and_follows_an_edit(tmp_path):
     assert pd.read_csv(home / "shortfalls.csv")[["critical", "replications"]].values.tolist() == [["student", 1000]]
     assert "Nothing to be done" in snakemake(home).stderr
     config = (home / "config.yaml").read_text()
-    (home / "config.yaml").write_text(config + "  scale: paper\n")
+    (home / "config.yaml").write_text(config.replace("10000", "1100") + "  scale: paper\n")
     snakemake(home)
-    assert pd.read_csv(home / "shortfalls.csv")["replications"].tolist() == [10000]
+    assert pd.read_csv(home / "shortfalls.csv")["replications"].tolist() == [1100]
     (home / "config.yaml").write_text(config.replace("epsilon", "epsilom"))
     refused = snakemake(home, check=False)
     assert (refused.returncode != 0, "Traceback" in refused.stderr) == (True, False)
