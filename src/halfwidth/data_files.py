@@ -29,11 +29,12 @@ def _declared(item: Any, plugin: Path) -> list[Path]:
 
 
 def data_digest(item: Settings, plugin: Path) -> str | None:
-    """None if it declares no file. Neither the files' order nor their place counts, so a project can be moved."""
+    """None if it declares no file. Files under the plugin's folder are named from there, so they can move with it."""
     contents = []
     for path in _declared(item, plugin):
         if (content := content_digest(path)) is None:
             fault = "is not a file" if path.exists() else "does not exist"
             raise InputError(f"{plugin}: '{type_of(item)}' declares the data file {path}, which {fault}")
-        contents.append((path.name, content))
+        name = path.relative_to(plugin.parent) if path.is_relative_to(plugin.parent) else path
+        contents.append((name.as_posix(), content))
     return digest(sorted(contents)) if contents else None

@@ -95,6 +95,21 @@ def test_a_declared_data_file_recomputes_the_cells_that_read_it(project):
     assert run_here(project.home).shards == []
 
 
+def test_data_files_of_one_name_are_told_apart_and_may_move_with_the_plugin(tmp_path):
+    (tmp_path / "here/old").mkdir(parents=True)
+    project = Project(tmp_path / "here")
+    project.write(
+        "measured.py", histories.PLUGIN.format(factor=1).replace('["level.txt"', '["old/level.txt", "level.txt"')
+    )
+    for old, new in (("1", "2"), ("2", "1")):
+        project.write("old/level.txt", old)
+        project.write("level.txt", new)
+        run_here(project.home)
+        row = hw.load(project.folder).table("a").iloc[0]
+        assert abs(row["estimate"] - float(new)) < 2 * row["estimate_hw"]
+    assert run_here(project.home.rename(tmp_path / "there")).shards == []
+
+
 @pytest.mark.parametrize(
     ("declared", "message"),
     [
