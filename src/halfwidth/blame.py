@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from halfwidth.errors import InputError, PluginFault
 from halfwidth.fingerprint import PACKAGE
-from halfwidth.settings import KeyFault, Settings, type_of
+from halfwidth.settings import KeyFault, Settings, is_built_in, type_of
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _LONGEST_TEXT = 500
@@ -51,7 +51,7 @@ def with_parameters(item: Settings) -> str:
 
 def _file_of(item: Settings) -> Path | None:
     """The file of a user's class; None for a built-in."""
-    if type(item).__module__.startswith("halfwidth."):
+    if is_built_in(type(item)):
         return None
     return Path(getattr(inspect.getmodule(type(item)), "__file__", None) or type(item).__module__)
 

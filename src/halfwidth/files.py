@@ -13,6 +13,9 @@ _PACKAGE = Path(__file__).parent
 BUNDLED = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parents[1]
 """The folder with the Snakefile, config.yaml, workflow/ and report/: inside a wheel, or else the checkout."""
 
+PAPERS = BUNDLED / "config.yaml"
+"""The default config, which replicates the five papers."""
+
 PARTIAL = ".partial"
 
 

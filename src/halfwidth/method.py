@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from halfwidth.settings import Settings, type_of
+from halfwidth.settings import Settings, is_built_in, type_of
 
 PLUGIN_REVISION = 1
 """Of all that runs a user's estimator or rule: how it is given its values, and how its answer is read."""
@@ -30,7 +30,7 @@ class Method(Settings):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
         for name in cls.model_fields:
-            if any(name in vars(base) for base in cls.__mro__[1:] if base.__module__.startswith("halfwidth.")):
+            if any(name in vars(base) for base in cls.__mro__[1:] if is_built_in(base)):
                 raise TypeError(f"'{name}' is a member of every method, so it cannot name a parameter")
 
     def type_name(self) -> str:

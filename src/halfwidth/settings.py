@@ -38,6 +38,10 @@ def type_of(item: Settings | type[Settings]) -> str:
     return str(fold(getattr(declared, "type", declared.__name__)))
 
 
+def is_built_in(declared: type) -> bool:
+    return declared.__module__.startswith("halfwidth.")
+
+
 def _whole(value: Any) -> Any:
     try:
         number = Decimal(value) if isinstance(value, str) else None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from halfwidth import user_cache
 from halfwidth.cli.text import printable
-from halfwidth.files import BUNDLED
+from halfwidth.files import PAPERS
 from halfwidth.pipeline import lock, unused
 from halfwidth.pipeline.config import ConfigFile
 from halfwidth.pipeline.layout import OUTDATED
@@ -27,7 +27,7 @@ def _remove(path: Path) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    path = arguments.config or BUNDLED / "config.yaml"
+    path = arguments.config or PAPERS
     folder = ConfigFile(path, arguments.scale, arguments.results).folder
     found = {"compiled kernels of other versions of the code": user_cache.unused_kernels()}
     with contextlib.ExitStack() as stack:

@@ -2,14 +2,13 @@
 
 import argparse
 import shlex
-from typing import get_args
+from typing import Any
 
 import yaml
 
 from halfwidth.errors import InputError, suggestion
-from halfwidth.files import BUNDLED, write_text
+from halfwidth.files import BUNDLED, PAPERS, write_text
 from halfwidth.settings import fold
-from halfwidth.studies.base import Paper
 
 _HEAD = """# The studies that replicate one paper. A list is an axis of the grid.
 # {{quick: a, paper: b}} gives a value for each --scale.
@@ -19,10 +18,10 @@ name: {{quick: {paper}-quick, paper: {paper}-paper}}
 """
 
 
-def _one_paper(papers: str, paper: str) -> str:
+def _one_paper(papers: str, studies: list[dict[str, Any]], paper: str) -> str:
     """Its paragraphs of the five papers' config, with their comments."""
     head, _, body = papers.partition("studies:\n")
-    studies, kept, seen = yaml.safe_load(papers)["studies"], [], 0
+    kept, seen = [], 0
     for paragraph in body.strip("\n").split("\n\n"):
         if studies[seen].get("paper") == paper:
             kept.append(paragraph)
@@ -34,11 +33,12 @@ def _one_paper(papers: str, paper: str) -> str:
 def _text(choice: str | None) -> str:
     if choice is None:
         return (BUNDLED / "workflow" / "starter.yaml").read_text(encoding="utf-8")
-    choices = ["all", *get_args(Paper)]
+    papers = PAPERS.read_text(encoding="utf-8")
+    studies = yaml.safe_load(papers)["studies"]
+    choices = ["all", *dict.fromkeys(study["paper"] for study in studies if "paper" in study)]
     if fold(choice) not in choices:
         raise InputError(f"--paper: {choice!r:.60} is not a paper; {suggestion(choice, choices)}")
-    papers = (BUNDLED / "config.yaml").read_text(encoding="utf-8")
-    return papers if fold(choice) == "all" else _one_paper(papers, fold(choice))
+    return papers if fold(choice) == "all" else _one_paper(papers, studies, fold(choice))
 
 
 def run(arguments: argparse.Namespace) -> int:

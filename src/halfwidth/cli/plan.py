@@ -6,9 +6,10 @@ import math
 from halfwidth.analysis.progress import duration
 from halfwidth.cli.text import aligned
 from halfwidth.errors import tell
-from halfwidth.files import BUNDLED
+from halfwidth.files import PAPERS
 from halfwidth.pipeline import plan, shards
 from halfwidth.pipeline.config import ConfigFile
+from halfwidth.reporting.numbers import counted
 from halfwidth.studies.cells import Cell, varying_settings
 from halfwidth.workers.task import Task
 
@@ -17,14 +18,12 @@ _LISTED = 60
 
 def totals(planned: plan.Plan) -> str:
     cells, jobs = sum(len(study.cells) for study in planned.chosen), planned.shards
-    counted = "1 cell" if cells == 1 else f"{cells:,} cells"
     if not jobs:
-        return f"{counted}, all stored: nothing to simulate."
+        return f"{counted(cells, 'cell')}, all stored: nothing to simulate."
     seconds, memory = sum(job.seconds for job in jobs), max(job.peak_bytes for job in jobs)
     disk = sum(job.rows for job in jobs) * shards.BYTES_PER_ROW
-    noun = "job" if len(jobs) == 1 else "jobs"
     return (
-        f"{counted}. Expected for what is not yet stored: {len(jobs):,} simulation {noun}, "
+        f"{counted(cells, 'cell')}. Expected for what is not yet stored: {counted(len(jobs), 'simulation job')}, "
         f"{duration(seconds)} of CPU time, {memory / 1e9:.1f} GB of memory a job, {math.ceil(disk / 1e6):,} MB of disk."
     )
 
@@ -35,7 +34,7 @@ def _cell_lines(cells: list[Cell[Task]]) -> list[str]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    file = ConfigFile(arguments.config or BUNDLED / "config.yaml", arguments.scale, arguments.results)
+    file = ConfigFile(arguments.config or PAPERS, arguments.scale, arguments.results)
     loaded = file.load()
     planned = plan.make(loaded, file.source, file.folder, arguments.only)
     for line in planned.messages():

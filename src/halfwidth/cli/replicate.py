@@ -13,7 +13,7 @@ from halfwidth.cli.running.invocation import Invocation
 from halfwidth.cli.running.progress import Progress
 from halfwidth.cli.text import printable
 from halfwidth.errors import InputError, tell
-from halfwidth.files import BUNDLED
+from halfwidth.files import PAPERS
 from halfwidth.pipeline import leftovers
 from halfwidth.pipeline.config import ConfigFile
 from halfwidth.pipeline.folder import Prepared, prepared
@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--cores must be at least 1, not {arguments.cores}")
     if arguments.slurm and not shutil.which("sbatch"):
         raise InputError("--slurm needs the sbatch command, which is not on the PATH")
-    file = ConfigFile(arguments.config or BUNDLED / "config.yaml", arguments.scale, arguments.results)
+    file = ConfigFile(arguments.config or PAPERS, arguments.scale, arguments.results)
     snakemake = Invocation(arguments.snakemake_args, arguments.cores, arguments.slurm)
     with contextlib.ExitStack() as stack:
         with display.planning():

@@ -13,7 +13,7 @@ from halfwidth.pipeline.agenda import Job
 from halfwidth.pipeline.identity import plugins_digest
 from halfwidth.pipeline.instructions import CriticalJob, PieceOfWork, ShardJob, StudyJob
 from halfwidth.pipeline.layout import FIGURE_LISTS, FINDINGS, LISTINGS, REPORT
-from halfwidth.pipeline.plan import Plan, needed_cells
+from halfwidth.pipeline.plan import Plan
 from halfwidth.pipeline.shards import Shard
 from halfwidth.stopping import published
 from halfwidth.studies.base import Study
@@ -174,7 +174,7 @@ def build(plan: Plan) -> Graph:
         if study.name in chosen:
             steps.append(summary)
             _credit(study, summary.job.inputs, makers)
-        elif any(map(plan.lacks, needed_cells([study]))) or not _is_current(plan, summary, coming):
+        elif not _is_current(plan, summary, coming):
             left_out.append(study.name)
             continue
         shown.append(study)

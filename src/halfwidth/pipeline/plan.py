@@ -37,10 +37,6 @@ class Plan:
     def cover(self, cell: Cell[Task]) -> list[Stretch]:
         return store.cover(self.stretches[self.config.key(cell)], cell.replications)[0]
 
-    def lacks(self, cell: Cell[Task]) -> bool:
-        """Whether replications will still be missing after the run, as they may in a study that is not chosen."""
-        return bool(store.cover(self.stretches[self.config.key(cell)], cell.replications)[1])
-
     def files(self, study: Study) -> list[str]:
         """The shards behind a study's tables."""
         return sorted({stretch.file for cell in needed_cells([study]) for stretch in self.cover(cell)})
@@ -96,7 +92,7 @@ def _refuse_excess(config: Config, source: Source, work: list[shards.Piece]) -> 
     for name, (need, weight) in needs.items():
         if not need <= (limit := getattr(config.header.limits, name)):
             worst = max(cells, key=weight)
-            index = next(i for i, s in enumerate(config.studies) if any(worst in c.with_helpers() for c in s.cells))
+            index = next(i for i, s in enumerate(config.studies) if worst in needed_cells([s]))
             key = worst.task.costly_setting
             amount = f"about {need:.3g}" if math.isfinite(need) else "an unbounded number of"
             raise source.fault(

@@ -15,7 +15,7 @@ from halfwidth.fingerprint import files_digest
 from halfwidth.pipeline.plugin_imports import Executed, execute
 from halfwidth.processes.base import Process
 from halfwidth.rules.registry import RULES
-from halfwidth.settings import KeyFault, type_of
+from halfwidth.settings import KeyFault, is_built_in, type_of
 from halfwidth.stopping.rule import Rule
 
 _RUNNING_METHODS = {"interval", "run_until", "Monitor", "*"}
@@ -59,7 +59,7 @@ def blaming(plugins: Sequence[Path]) -> Iterator[None]:
 
 def _is_declared(item: Any) -> bool:
     is_subclass = isinstance(item, type) and issubclass(item, Process | Estimator | Rule)
-    return is_subclass and "type" in vars(item) and not item.__module__.startswith("halfwidth.")
+    return is_subclass and "type" in vars(item) and not is_built_in(item)
 
 
 def _plugin(executed: Executed) -> Plugin:

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from halfwidth.errors import InputError, tell
-from halfwidth.files import BUNDLED
+from halfwidth.files import BUNDLED, PAPERS
 from halfwidth.pipeline import agenda
 from halfwidth.pipeline.agenda import Job
 from halfwidth.pipeline.layout import AGENDA
 from halfwidth.pipeline.yaml_source import SCALES, Source
 
-_PAPERS = BUNDLED / "config.yaml"
 _WRAPPERS_MEGABYTES = 2 * 160  # a cluster executor may start two Snakemakes around a job
 _planned: set[Path] = set()
 _locks = contextlib.ExitStack()
@@ -74,11 +73,11 @@ def _plan(workflow: Any, module_config: dict[str, Any], is_module: bool) -> Run:
         raise InputError(f"scale: choose from {', '.join(SCALES)}, not {scale!r}")
     origin: Path | dict[str, Any]
     if is_module:
-        origin = given if "studies" in given else Source(_PAPERS, scale).data | given
+        origin = given if "studies" in given else Source(PAPERS, scale).data | given
         # Snakemake puts the module's `prefix` before every relative path.
         place, overrides = Path(workflow.modifier.path_modifier.replace_prefix(f"{results}/")), {}
     else:
-        origin = Path([_PAPERS, *workflow.config_settings.configfiles][-1])
+        origin = Path([PAPERS, *workflow.config_settings.configfiles][-1])
         place, overrides = results, {key: str(value) if key == "name" else value for key, value in given.items()}
     # The name is read without the config's checks, whose imports would weigh on every cluster job.
     name = unicodedata.normalize("NFC", str((Source(origin, scale).data | overrides).get("name") or scale))

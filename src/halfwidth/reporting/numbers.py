@@ -56,6 +56,10 @@ def span(values: Any, decimals: int = 3) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def listing(items: Any) -> str:
     words = [plain(item) for item in items]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from halfwidth.reporting.numbers import listing
+from halfwidth.reporting.numbers import counted, listing
 from halfwidth.reporting.run import StudyTables, first, pooled
 from halfwidth.rules.standardized import PAPER_STEP
 from halfwidth.stopping import published
@@ -74,7 +74,7 @@ def tally(verdicts: Any) -> str:
 
 def tally_of(noun: str, verdicts: Any) -> str:
     """As in "of 8 claims, 7 agree and 1 is inconclusive"."""
-    return f"of {len(verdicts)} {noun if len(verdicts) == 1 else noun + 's'}, {tally(verdicts)}"
+    return f"of {counted(len(verdicts), noun)}, {tally(verdicts)}"
 
 
 def overall(verdicts: Any) -> str:

@@ -12,6 +12,7 @@ from halfwidth import user_cache
 from halfwidth.errors import InputError
 from halfwidth.files import write_text
 from halfwidth.fingerprint import code_digest, digest
+from halfwidth.settings import is_built_in
 from halfwidth.stopping.calibration import Setting, sample_steps
 from halfwidth.stopping.law import StoppingLaw
 from halfwidth.student import student
@@ -48,10 +49,11 @@ def computed_law(setting: Setting, seed: int, samples: int) -> StoppingLaw:
     rule, method = setting.rule, setting.rule.inner_method()
     name = digest([rule.type_name(), rule.limit_parameters(), rule.schedule_settings(), setting.step, seed, samples])
     if (type(method), name) not in _computed:
-        modules = [type(rule).__module__, type(method).__module__]
+        classes = [type(rule), type(method)]
         file = None
-        if all(module.startswith("halfwidth.") for module in modules) and (folder := user_cache.folder()):
-            file = folder / f"law-{digest([name, *map(code_digest, modules)])}.json"
+        if all(map(is_built_in, classes)) and (folder := user_cache.folder()):
+            code = [code_digest(declared.__module__) for declared in classes]
+            file = folder / f"law-{digest([name, *code])}.json"
         _computed[type(method), name] = _read_or_simulate(file, setting, seed, samples)
     return _computed[type(method), name]
 

@@ -15,7 +15,7 @@ from halfwidth.reporting.chapter import (
     varying,
     with_method_names,
 )
-from halfwidth.reporting.numbers import measured, plain, span
+from halfwidth.reporting.numbers import counted, measured, plain, span
 from halfwidth.reporting.run import StudyTables, with_process_names
 from halfwidth.reporting.verdicts import nominal
 
@@ -67,8 +67,7 @@ def _extremes(frame: pd.DataFrame, table: Table, name: str) -> str:
 def _findings(frame: pd.DataFrame, table: Table, facts: dict[str, Any]) -> list[str]:
     if not facts["coverage"]:
         return [f"coverage is not measured, and the mean is {_extremes(frame, table, 'estimate')}"]
-    cells = "1 cell" if facts["cells"] == 1 else f"{facts['cells']:,} cells"
-    under = f"clearly below the nominal level in {facts['under']:,} of {cells}"
+    under = f"clearly below the nominal level in {facts['under']:,} of {counted(facts['cells'], 'cell')}"
     return [f"coverage is {_extremes(frame, table, 'coverage')}, {under}"]
 
 
