@@ -36,6 +36,8 @@ CHAIN = {"transitions": [[0.9, 0.1], [0.2, 0.8]], "values": [0, 1]}
 PROCESS_SETTINGS = {
     "mm1": [{}, {"start": 20, "service_rate": 40}, {"arrival_rate": 1e-4}],
     "mg1-wait": [{}, *({"service": law} for law in LAWS)],
+    "lifo-wait": [{}, {"service": {"law": "hyperexponential"}}],
+    "metropolis": [{}, {"density": "exponential"}, {"density": "two-modes"}],
     "brownian": [{}, {"drift": 1, "sigma": 2}],
     "iid": [{}, {"noise": {"law": "gamma"}}],
     "moving-average": [{}, {"noise": {"law": "uniform"}, "window": 3}],

@@ -4,18 +4,23 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import integrate as quadrature
 from scipy import stats
+from scipy.special import log_ndtr
 from support import SMALLEST_P, assert_mean, lattice
 
 from halfwidth.processes.autoregressive import AR1, Iid, MovingAverage
 from halfwidth.processes.base import Block
 from halfwidth.processes.brownian import Brownian
 from halfwidth.processes.cycles import OneDependent, Spike
+from halfwidth.processes.gaussian_driven import ArToPareto, AutoregressionSum, Oscillator, Volatility
 from halfwidth.processes.integration import integrate
 from halfwidth.processes.laws import Law, coded, moment, sample
 from halfwidth.processes.markov import MarkovChain
 from halfwidth.processes.one_shock import OneShock
-from halfwidth.processes.waits import MG1Wait, MM1Wait
+from halfwidth.processes.power_law import HeldLevels, InfiniteServer
+from halfwidth.processes.samplers import Gibbs, Ising, Metropolis
+from halfwidth.processes.waits import LifoWait, MG1Wait, MM1Wait
 
 PERIODIC = [[0, 0, 0.9, 0.1], [0, 0, 0.2, 0.8], [0.7, 0.3, 0, 0], [0.1, 0.9, 0, 0]]
 
@@ -35,6 +40,18 @@ PERIODIC = [[0, 0, 0.9, 0.1], [0, 0, 0.2, 0.8], [0.7, 0.3, 0, 0], [0.1, 0.9, 0, 
         MarkovChain(transitions=PERIODIC, values=[0, 1, 5, 9], noise=0.5),
         OneDependent(),
         Spike(tail=5),
+        MG1Wait(arrival_rate=0.4, service=Law(law="hyperexponential")),
+        LifoWait(arrival_rate=0.6),
+        LifoWait(arrival_rate=0.5, service=Law(law="gamma", shape=0.5)),
+        AutoregressionSum(phis=(-0.3, 0.95), variances=(2, 0.5)),
+        Oscillator(period=12, decay=0.9),
+        ArToPareto(phi=0.8, tail=6, start=0),
+        Volatility(phi=0.9, sd=0.5),
+        HeldLevels(tail=4),
+        InfiniteServer(arrival_rate=0.3, tail=4),
+        *(Metropolis(density=density, reach=3) for density in ("normal", "exponential", "two-modes")),
+        Gibbs(shape=0.5),
+        Ising(spins=6, coupling=1.2, field=0.1),
     ],
     ids=lambda process: process.type,
 )
@@ -51,6 +68,36 @@ def test_a_moving_average_has_the_triangular_correlations_across_its_blocks():
     runs = np.array([lattice(MovingAverage(window=4), 520, replication=i).values[508:] for i in range(2000)])
     for lag in range(7):
         assert_mean(runs[:, 1] * runs[:, 1 + lag], max(4 - lag, 0) / 16)
+
+
+def test_the_fields_standard_queues_have_their_known_means():
+    assert LifoWait(arrival_rate=1, service=Law(mean=0.8)).steady_mean() == pytest.approx(3.2)
+    assert MG1Wait(arrival_rate=1, service=Law(law="hyperexponential", mean=0.8)).steady_mean() == pytest.approx(8)
+
+
+def test_the_heaviest_ar_to_pareto_has_the_covariance_of_a_direct_integral():
+    """No simulation could check it. With so small a phi, lags beyond the fourth add less than the tolerance."""
+    process = ArToPareto(phi=0.05)
+
+    def covariance(rho):
+        def product(v, u):
+            w = rho * u + math.sqrt(1 - rho * rho) * v
+            return math.exp(-(log_ndtr(-u) + log_ndtr(-w)) / 2.1 - (u * u + v * v) / 2) / (2 * math.pi)
+
+        return quadrature.dblquad(product, -9, 12, -9, 12)[0] - process.steady_mean() ** 2
+
+    direct = 2 * sum(covariance(0.05**lag) for lag in range(1, 5))
+    assert process.variance_constant() - process.marginal_variance() == pytest.approx(direct, rel=1e-4)
+    assert process.marginal_variance() == pytest.approx(stats.pareto(2.1).var())
+
+
+@pytest.mark.parametrize("lag", [1, 10, 100])
+def test_long_stays_give_correlations_that_fall_as_a_power(lag):
+    survival = (1 + np.arange(10**6) / 3) ** -2.5
+    for process in (HeldLevels(), InfiniteServer()):
+        runs = np.array([lattice(process, 50_000, replication=i).values for i in range(100)]) - process.steady_mean()
+        expected = process.marginal_variance() * survival[lag:].sum() / survival.sum()
+        assert_mean((runs[:, lag:] * runs[:, :-lag]).mean(axis=1), expected)
 
 
 def test_one_shock_sums_to_a_multiple_of_the_root():

@@ -65,7 +65,8 @@ class MovingAverage(Iid):
 
 
 @kernel
-def _recurse(deviation: float, phi: float, mean: float, values: Floats) -> float:
+def recurse(deviation: float, phi: float, mean: float, values: Floats) -> float:
+    """Turn innovations into an AR(1), in place. Returns the next deviation from the mean."""
     for i in range(values.size):
         values[i], deviation = mean + deviation, phi * deviation + values[i]
     return deviation
@@ -89,5 +90,5 @@ class AR1(Iid):
         deviation = 0.0 if self.start is None else self.start - self.mean
         for size in block_sizes():
             values = self._innovations(rng, size)
-            deviation = _recurse(deviation, self.phi, self.mean, values)
+            deviation = recurse(deviation, self.phi, self.mean, values)
             yield Block(values)

@@ -9,9 +9,25 @@ from pydantic import Field, model_validator
 from halfwidth.jit import Floats, inlined, kernel
 from halfwidth.settings import Folded, Positive, Settings
 
-LawName = Literal["exponential", "uniform", "gamma", "weibull", "lognormal", "pareto", "deterministic"]
-_DEFAULT_SHAPE = {"uniform": 1.0, "gamma": 2.0, "weibull": 2.0, "lognormal": 1.0, "pareto": 3.0}
-EXPONENTIAL, UNIFORM, GAMMA, WEIBULL, LOGNORMAL, PARETO, DETERMINISTIC = range(7)
+LawName = Literal[
+    "exponential", "uniform", "gamma", "weibull", "lognormal", "pareto", "deterministic", "hyperexponential"
+]
+_DEFAULT_SHAPE = {
+    "uniform": 1.0,
+    "gamma": 2.0,
+    "weibull": 2.0,
+    "lognormal": 1.0,
+    "pareto": 3.0,
+    "hyperexponential": 4.0,
+}
+_SHAPE_RANGE = {
+    "uniform": (0, 1),
+    "pareto": (1, 1000),
+    "weibull": (0.05, 1000),
+    "lognormal": (0, 5),
+    "hyperexponential": (1, 1000),
+}
+EXPONENTIAL, UNIFORM, GAMMA, WEIBULL, LOGNORMAL, PARETO, DETERMINISTIC, HYPEREXPONENTIAL = range(8)
 
 
 class Law(Settings):
@@ -27,16 +43,15 @@ class Law(Settings):
         None,
         description="uniform: half the range over the mean, at most 1 (default 1); gamma, weibull: the shape (2); "
         "lognormal: the logarithm's standard deviation (1); pareto: the tail index, above 1 (3), of the form "
-        "that starts at zero",
+        "that starts at zero; hyperexponential: the variance over the squared mean, above 1 (4), of two phases that "
+        "contribute equally to the mean",
     )
 
     @model_validator(mode="after")
     def _shape_fits(self) -> Self:
         if self.shape is not None and self.law not in _DEFAULT_SHAPE:
             raise ValueError(f"the {self.law} law has no shape")
-        low, high = {"uniform": (0, 1), "pareto": (1, 1000), "weibull": (0.05, 1000), "lognormal": (0, 5)}.get(
-            self.law, (0, 1000)
-        )
+        low, high = _SHAPE_RANGE.get(self.law, (0, 1000))
         if not low < _shape(self) <= high:
             raise ValueError(f"the shape of the {self.law} law must be above {low} and at most {high}")
         return self
@@ -44,6 +59,12 @@ class Law(Settings):
 
 def _shape(law: Law) -> float:
     return law.shape or _DEFAULT_SHAPE.get(law.law, 1.0)
+
+
+@inlined
+def _chance_of_slow_phase(shape: float) -> float:
+    """Of a hyperexponential law. At scale 1, a phase with the chance p has the mean 1/(2p)."""
+    return (1 - math.sqrt((shape - 1) / (shape + 1))) / 2
 
 
 def _unit_moment(law: Law, order: int) -> float:
@@ -60,6 +81,9 @@ def _unit_moment(law: Law, order: int) -> float:
             return math.exp((order * shape) ** 2 / 2)
         case "pareto":
             return math.prod(i / (shape - i) for i in range(1, order + 1)) if shape > order else math.inf
+        case "hyperexponential":
+            slow = _chance_of_slow_phase(shape)
+            return math.factorial(order) * sum(chance / (2 * chance) ** order for chance in (slow, 1 - slow))
     return 1.0
 
 
@@ -95,6 +119,9 @@ def draw(rng: np.random.Generator, law: int, scale: float, shape: float) -> floa
         return scale * math.pow(exponential, 1 / shape)
     if law == PARETO:
         return scale * math.expm1(exponential / shape)
+    if law == HYPEREXPONENTIAL:
+        slow = _chance_of_slow_phase(shape)
+        return scale * exponential / (2 * (slow if rng.random() < slow else 1 - slow))
     return scale * exponential
 
 

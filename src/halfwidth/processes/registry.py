@@ -4,11 +4,14 @@ from halfwidth.processes.autoregressive import AR1, Iid, MovingAverage
 from halfwidth.processes.base import Process
 from halfwidth.processes.brownian import Brownian
 from halfwidth.processes.cycles import OneDependent, Spike
+from halfwidth.processes.gaussian_driven import ArToPareto, AutoregressionSum, Oscillator, Volatility
 from halfwidth.processes.gsmp.library import ErlangLoss, MachineRepair, ProcessorSharing, TimeSharing
 from halfwidth.processes.markov import MarkovChain
 from halfwidth.processes.mm1 import MM1
 from halfwidth.processes.one_shock import OneShock
-from halfwidth.processes.waits import MG1Wait, MM1Wait
+from halfwidth.processes.power_law import HeldLevels, InfiniteServer
+from halfwidth.processes.samplers import Gibbs, Ising, Metropolis
+from halfwidth.processes.waits import LifoWait, MG1Wait, MM1Wait
 
 PROCESSES: dict[str, type[Process]] = {
     process.type: process
@@ -16,10 +19,20 @@ PROCESSES: dict[str, type[Process]] = {
         MM1,
         MM1Wait,
         MG1Wait,
+        LifoWait,
         Brownian,
         Iid,
         MovingAverage,
         AR1,
+        AutoregressionSum,
+        Oscillator,
+        ArToPareto,
+        Volatility,
+        HeldLevels,
+        InfiniteServer,
+        Metropolis,
+        Gibbs,
+        Ising,
         MarkovChain,
         OneDependent,
         Spike,

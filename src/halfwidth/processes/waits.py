@@ -1,4 +1,4 @@
-"""Successive customers' waits in single-server queues, by Lindley's recursion."""
+"""Successive customers' waits in single-server queues."""
 
 import math
 from collections.abc import Iterator
@@ -23,14 +23,12 @@ def _lindley(wait: float, services: Floats, gaps: Floats, mean_gap: float) -> tu
     return waits, wait
 
 
-class MG1Wait(BuiltIn):
-    """Waits before service in an M/G/1 queue. The first is `start`; a zero wait is a regeneration."""
+class _MG1(BuiltIn):
+    """Its exact values are those of service in the order of arrival."""
 
-    type = "mg1-wait"
     regenerative = True
     arrival_rate: Positive = 0.8
     service: Law = Law()
-    start: float = Field(0.0, ge=0)
 
     @model_validator(mode="after")
     def _stable(self) -> Self:
@@ -64,6 +62,13 @@ class MG1Wait(BuiltIn):
         variance, idle = second - first**2, 1 - self.arrival_rate * self.service.mean
         return (self.arrival_rate * (third - first * second) + 2 * variance) / idle - variance
 
+
+class MG1Wait(_MG1):
+    """Waits before service in an M/G/1 queue. The first is `start`; a zero wait is a regeneration."""
+
+    type = "mg1-wait"
+    start: float = Field(0.0, ge=0)
+
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
         wait, service = self.start, coded(self.service)
         for size in block_sizes():
@@ -92,3 +97,51 @@ class MM1Wait(Queue):
 
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
         return self._general().simulate(rng)
+
+
+@kernel
+def _last_first(rng: np.random.Generator, waiting: Floats, services: Floats, mean_gap: float) -> tuple[Floats, Floats]:
+    """The next waits, and `waiting` for the next call.
+
+    `waiting` holds the arrival times of those in the queue, oldest first. The server becomes free at time 0.
+    """
+    stack, depth = np.concatenate((waiting, np.empty(64))), waiting.size
+    waits, now, arrival = np.zeros(services.size), 0.0, mean_gap * rng.standard_exponential()
+    for i in range(waits.size):
+        if depth:
+            depth -= 1
+            waits[i] = now - stack[depth]
+        else:
+            now, arrival = arrival, arrival + mean_gap * rng.standard_exponential()
+        now += services[i]
+        while arrival < now:
+            if depth == stack.size:
+                stack = np.concatenate((stack, np.empty(depth)))
+            stack[depth] = arrival
+            depth += 1
+            arrival += mean_gap * rng.standard_exponential()
+    # Arrivals have no memory, so the next call may draw the pending one afresh.
+    return waits, stack[:depth] - now
+
+
+class LifoWait(_MG1):
+    """Waits in an M/G/1 queue that starts empty and serves the latest arrival next, in the order of service.
+
+    The total wait of a busy period does not depend on the order, so α and σ² are those of `mg1-wait`.
+    """
+
+    type = "lifo-wait"
+
+    def marginal_variance(self) -> float | None:
+        _, first, second, _ = self._moments()
+        idle = 1 - self.arrival_rate * self.service.mean
+        return second / idle - first**2 if math.isfinite(second) else None
+
+    def nanoseconds(self, spacing: float) -> float:
+        return 2 * super().nanoseconds(spacing)
+
+    def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
+        waiting, service = np.empty(0), coded(self.service)
+        for size in block_sizes():
+            waits, waiting = _last_first(rng, waiting, sample(rng, *service, size), 1 / self.arrival_rate)
+            yield Block(waits, waits == 0)
