@@ -13,13 +13,22 @@ from halfwidth.method import Method
 from halfwidth.settings import first_fault, type_of
 
 
-def choose(argument: str, given: Any, known: Mapping[str, type[Method]], batches: Any, power: Any = None) -> Method:
+def choose(
+    argument: str,
+    given: Any,
+    known: Mapping[str, type[Method]],
+    batches: Any,
+    power: Any = None,
+    min_values: Any = None,
+) -> Method:
     """`given` is a method, its class, or the name of one of `known`. `argument` is its name in a message."""
     settings: dict[str, Any] = {}
     if batches is not None:
         settings["batches"] = whole("batches", batches, 1)
     if power is not None:
         settings["power"] = between("power", power, 0, 1)
+    if min_values is not None:
+        settings["min_values"] = whole("min_values", min_values, 1)
     if isinstance(given, Method) and not settings:
         return given
     if isinstance(given, Method):

@@ -82,6 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     watch.add_argument("--relative", action="store_true", help="E is a share of the mean")
     watch.add_argument("--column", metavar="NAME", help="needed if there are several")
     watch.add_argument("--rule", default="default", help="default, batch-means, area, maximum or an estimator")
+    watch.add_argument("--min-values", type=float, metavar="N", help="the default rule waits for N values (4096)")
     watch.add_argument("--budget", type=float, default=1e8, metavar="N", help="give up after N values (1e8)")
     watch.add_argument(
         "--timeout", type=float, default=30, metavar="S", help="give up on a file idle for S seconds (30)"

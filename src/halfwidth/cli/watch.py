@@ -28,7 +28,14 @@ def _follow(column: Column, live: LiveRun, budget: int) -> tuple[int, str | None
 
 
 def run(arguments: argparse.Namespace) -> int:
-    live = LiveRun(arguments.epsilon, arguments.relative, arguments.level, arguments.rule, arguments.batches)
+    live = LiveRun(
+        arguments.epsilon,
+        arguments.relative,
+        arguments.level,
+        arguments.rule,
+        arguments.batches,
+        min_values=arguments.min_values,
+    )
     column = Column(arguments.file, arguments.column, arguments.decimal, between("--timeout", arguments.timeout, -1e-9))
     status, ending = _follow(column, live, whole("--budget", arguments.budget, 1))
     if status == 1 and ending == "the input ended" and live.n < 10:

@@ -115,6 +115,19 @@ def window_squares(y: Floats, n: int, b: int) -> float:
     return total * n / (b * (n - b + 1.0) * (n - b))
 
 
+@inlined
+def window_skewness(y: Floats, n: int, b: int) -> float:
+    """The skewness of the whole mean: that of the overlapping batches of b steps, times √(b/n). y must end at zero.
+
+    If k equal events carry the mean, it is about 1/√k.
+    """
+    second = third = 0.0
+    for i in range(n - b + 1):
+        step = y[np.uint64(i + b)] - y[np.uint64(i)]
+        second, third = second + step * step, third + step * step * step
+    return third / second * math.sqrt((n - b + 1) * b / n / second) if second > 0 else 0.0
+
+
 @kernel
 def _overlapping(y: Floats, b: int) -> float:
     return window_squares(y, y.size - 1, b)

@@ -8,7 +8,7 @@ from halfwidth.files import write_text
 from halfwidth.rules.default import DefaultRule
 from halfwidth.rules.registry import STANDARDIZED
 from halfwidth.rules.standardized import PAPER_STEP
-from halfwidth.stopping import guarded
+from halfwidth.stopping import criterion, guarded
 from halfwidth.stopping.calibration import Setting, brownian_blocks, sample_steps
 from halfwidth.stopping.critical_values import LEVELS, TABLE
 from halfwidth.stopping.law import StoppingLaw
@@ -46,5 +46,5 @@ def _standardized_rows(method: str) -> list[str]:
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         lines = [line for rows in pool.map(_standardized_rows, _BATCHES) for line in rows]
-    lines += _rows(DefaultRule.type, guarded.BATCHES, default_rule_law(_SAMPLES[DefaultRule.type]))
+    lines += _rows(DefaultRule.type, criterion.BATCHES, default_rule_law(_SAMPLES[DefaultRule.type]))
     write_text(TABLE, "method,batches,level,u,u_hw,samples\n" + "".join(lines))

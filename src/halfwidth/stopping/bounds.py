@@ -66,4 +66,4 @@ class BoundWatcher(Watcher):
         assert goal.u is not None
         g2 = float(self.bounds["g2"][0]) if stopped_at else self.latest_g2()
         mean, error = self.path.mean(stopped_at or self.path.n), math.sqrt(g2) / self.path.spacing
-        return Status(mean, error, goal.u, overhead=max(goal.after - self.path.n, 0))
+        return Status(mean, error, goal.u, shortest=goal.after)

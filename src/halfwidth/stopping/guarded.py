@@ -1,8 +1,7 @@
-"""The default rule's checks: overlapping batch means on a geometric schedule, with guards against early stops.
+"""The default rule's memory and schedule. What a check computes is in `criterion.py`.
 
 Values are kept as 256 to 512 buckets whose size doubles, so memory is bounded, and every sum runs in the order of
-the values, so chunking cannot matter. The guards fade as ε → 0, which leaves the limit theorem intact.
-docs/methods.md gives the reason for each, and how the constants were chosen.
+the values, so chunking cannot matter.
 """
 
 import math
@@ -11,14 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth.estimators.batches import window_squares
 from halfwidth.jit import Array, Floats, inlined, kernel
+from halfwidth.stopping.criterion import BATCHES, margin, squared_error, warmup_buckets
 
 BUCKETS = 512
 CHECK_EVERY = 8  # buckets, so checks are 1.6% to 3.1% apart
 FIRST_CHECK = 32
-BATCHES = 64
-EFFECTIVE_SIZE = 370.0
 SHORTEST_CONSTANT = 30_000  # values to wait before believing that the output never varies
 _ROUNDING = 1e-26  # a g² below this share of the variance is zero but for rounding
 
@@ -37,7 +34,7 @@ _STATE = np.dtype(
 
 
 class Check(NamedTuple):
-    """What a check sees. `margin` is g² with the guards applied: the rule compares u²·margin with ε²."""
+    """What a check sees. The rule compares u²·margin with ε²."""
 
     n: float
     warmup: float
@@ -51,7 +48,10 @@ class Check(NamedTuple):
 
 _CHECK = np.dtype([(name, float) for name in Check._fields])
 # `epsilon` is in the unit of the values, or a share of their mean. `steps` and `mean` are written at the stop.
-_REQUEST = np.dtype([("epsilon", float), ("u", float), ("steps", int), ("mean", float), ("relative", bool)], align=True)
+_REQUEST = np.dtype(
+    [("epsilon", float), ("u", float), ("min_values", int), ("steps", int), ("mean", float), ("relative", bool)],
+    align=True,
+)
 
 
 @inlined
@@ -64,68 +64,20 @@ def _centred_sums(means: Floats, start: int, count: int, y: Floats) -> float:
     return mean
 
 
-@inlined
-def _g2(y: Floats, n: int, batches: int) -> float:
-    return window_squares(y, n, max((n + batches // 2) // batches, 1)) / n
-
-
-@kernel
-def _transient(means: Floats, count: int, y: Floats) -> int:
-    """Buckets to drop: MSER's choice, but only if the run starts far from where it settles."""
-    total = squares = 0.0
-    cut, least, spread = 0, np.inf, 0.0
-    for i in range(count - 1, -1, -1):
-        value = means[i] - means[count - 1]
-        total, squares = total + value, squares + value * value
-        if 2 * i <= count:
-            variance = (squares - total * total / (count - i)) / (count - i)
-            if variance / (count - i) <= least:
-                cut, least, spread = i, variance / (count - i), variance
-    if cut == 0:
-        return 0
-    mean = _centred_sums(means, cut, count, y)
-    excess = (means[:cut] - mean).sum()
-    far = (means[0] - mean) ** 2 > 9 * spread and excess**2 > 16 * cut * (count - cut) * _g2(y, count - cut, BATCHES)
-    return cut if far else 0
-
-
-@inlined
-def _margin(y: Floats, n: int, values: float, variance: float, g2: float) -> float:
-    """g² with the guards applied, from the running sums of n buckets."""
-    batch, second, third = max((n + BATCHES // 2) // BATCHES, 1), 0.0, 0.0
-    for i in range(n - batch + 1):
-        step = y[i + batch] - y[i]
-        second, third = second + step * step, third + step * step * step
-    skewness2 = (third / second) ** 2 / second * (n - batch + 1) * batch / n
-    # Long batches that vary far more than short ones reveal a slow component.
-    guarded, needed = g2 + max(_g2(y, n, 12) - 1.6 * g2, 0.0) / 2, EFFECTIVE_SIZE
-    if values < 4096 and variance > 1.5 * values * g2:
-        # Short batches overstate the error under negative correlation.
-        longer, needed = _g2(y, n, BATCHES // 2), 0.6 * EFFECTIVE_SIZE
-        if _ROUNDING * variance < longer < guarded:
-            guarded = longer
-    effective = variance / guarded
-    # Skewness means that few events carry the mean. If they last, their length is uncertain too.
-    few_events = skewness2 * (1 + 2.6 * max(1 - effective / values, 0.0))
-    room = 1 - math.sqrt((needed / effective) ** 2 + few_events**2)
-    reserve = 0.05 / (1 + effective / 1e5) + 0.1 * math.sqrt(skewness2)
-    return guarded * (1 + reserve) / room if room > 0 else np.inf
-
-
 @kernel
 def _check(states: Array, means: Floats, within: Floats, y: Floats, checks: Array) -> None:
     """Fill the one record of `checks`. Variances are in the square of its unit."""
     state, seen = states[0], checks[0]
     size, count, unit = state.span, int(state.count), state.unit
-    start = _transient(means, count, y)
+    start = warmup_buckets(means[:count])
     n = count - start
     mean = _centred_sums(means, start, count, y)
     variance = (within[start:count].sum() / size + ((means[start:count] - mean) ** 2).sum()) / n
-    g2 = _g2(y, n, BATCHES)
+    g2 = squared_error(y, n, BATCHES)
     if g2 <= _ROUNDING * variance:
         g2 = 0.0  # an exact cycle that fits the batches says as little of rare changes as a constant does
     unvarying = 0.0 if count * size >= SHORTEST_CONSTANT else np.inf
-    seen.margin = _margin(y, n, n * size, variance, g2) if g2 > 0 else unvarying
+    seen.margin = margin(y, n, variance, g2) if g2 > 0 else unvarying
     seen.n, seen.warmup = count * size, start * size
     seen.mean, seen.standard_error = state.origin + mean * unit, math.sqrt(g2) * unit
     seen.variance, seen.g2, seen.unit = variance, g2, unit
@@ -138,7 +90,7 @@ def _close_requests(requests: Array, checks: Array) -> int:
     for i in range(requests.size):
         request = requests[i]
         tolerance = request.epsilon * (seen.mean if request.relative else 1.0) / (seen.unit or 1.0)
-        if request.steps == 0 and request.u**2 * seen.margin < tolerance**2:
+        if request.steps == 0 and seen.n >= request.min_values and request.u**2 * seen.margin < tolerance**2:
             request.steps, request.mean = int(seen.n), seen.mean
         if request.steps == 0:
             remaining += 1
@@ -193,6 +145,7 @@ class Request(NamedTuple):
     epsilon: float
     relative: bool
     u: float
+    min_values: int = 0
 
 
 class Guarded:
@@ -237,7 +190,7 @@ class Guarded:
 
 
 def limit_time(normals: Floats, threshold: float) -> float:
-    """T for this statistic and schedule without the guards: n·threshold at the first check with g² below it."""
+    """T for g and this schedule alone: n·threshold at the first check with g² below it."""
     never_met, done = Guarded([Request(0.0, False, 1.0)]), 0
     while done < normals.size:
         count = never_met.until_next_check()

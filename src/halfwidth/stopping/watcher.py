@@ -47,8 +47,8 @@ class Status(NamedTuple):
     """Infinite until there is an estimate."""
     u: float
     warmup: int = 0
-    overhead: float = 0.0
-    """Steps that the rule needs besides those that the precision does."""
+    shortest: float = 0.0
+    """Steps that the rule needs however loose the precision."""
 
     @property
     def half_width(self) -> float:
