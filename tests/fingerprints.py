@@ -45,7 +45,7 @@ PROCESS_SETTINGS = {
     "markov-chain": [CHAIN, CHAIN | {"noise": 1}],
     "erlang-loss": [{"average": "transitions"}, *({"service": law} for law in LAWS)],
 }
-PARAMETERS = {"batches": 7, "power": 0.3, "step": "per-run", "beta": 0.6}
+PARAMETERS = {"batches": 7, "power": 0.3, "step": "per-run", "beta": 0.6, "min_values": 500}
 
 
 def checksum(arrays):

@@ -2,18 +2,30 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from halfwidth.jit import Array, Floats, kernel
+
+_OUTLINE_CELLS = 4096
 
 
 @kernel
 def _level(x: Floats) -> tuple[float, float]:
     """The mean, summed as distances from one value so that a large offset costs no digits, and the largest distance."""
     origin, total, largest = x[x.size // 2], 0.0, 0.0
-    for start in range(0, x.size, 1024):
+    paired = x.size - x.size % 2048
+    # Blocks of 1,024 are summed in order. Two at a time give the same sums, and need not wait for each other.
+    for start in range(0, paired, 2048):
+        first, second, left, right = x[start : start + 1024], x[start + 1024 : start + 2048], 0.0, 0.0
+        for i in range(1024):
+            a, b = first[i] - origin, second[i] - origin
+            left, right = left + a, right + b
+            farther = abs(a) if abs(a) > abs(b) else abs(b)
+            largest = farther if farther > largest else largest
+        total = total + left + right
+    for start in range(paired, x.size, 1024):
         part = 0.0
         for value in x[start : start + 1024]:
             distance = value - origin
@@ -24,8 +36,8 @@ def _level(x: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _cumulate(x: Floats, mean: float, factor: float, y: Floats) -> float:
-    """Fill y with running sums, less the drift that the mean's rounding leaves; return the sum of squares."""
+def _cumulate(x: Floats, mean: float, factor: float, y: Floats) -> None:
+    """Fill y with running sums, less the drift that the mean's rounding leaves."""
     y[0] = total = squares = 0.0
     for i in range(x.size):
         value = (x[i] - mean) * factor
@@ -36,7 +48,43 @@ def _cumulate(x: Floats, mean: float, factor: float, y: Floats) -> float:
         drift = total / x.size
         for i in range(y.size):
             y[i] -= drift * i
+
+
+@kernel
+def _cumulate_cells(x: Floats, mean: float, factor: float, span: int, y: Floats) -> float:
+    """The same at the ends of cells, of which the first also has the values left over. Returns the sum of squares."""
+    y[0] = squares = 0.0
+    start, stop = 0, span + x.size % span
+    for cell in range(1, y.size):
+        part, total = x[start:stop], 0.0
+        # Four values at a time, so that the CPU need not wait for each addition.
+        for i in range(part.size // 4):
+            a, b = (part[4 * i] - mean) * factor, (part[4 * i + 1] - mean) * factor
+            c, d = (part[4 * i + 2] - mean) * factor, (part[4 * i + 3] - mean) * factor
+            total += (a + b) + (c + d)
+            squares += (a * a + b * b) + (c * c + d * d)
+        for value in part[part.size - part.size % 4 :]:
+            deviation = (value - mean) * factor
+            total += deviation
+            squares += deviation * deviation
+        y[cell] = y[cell - 1] + total
+        start, stop = stop, stop + span
+    if abs(y[-1]) > 1e-9 * math.sqrt(squares):
+        drift = y[-1] / x.size
+        for cell in range(1, y.size):
+            y[cell] -= drift * (cell * span + x.size % span)
     return squares
+
+
+class Outline(NamedTuple):
+    """A run's running sums at 4,096 to 8,191 evenly spaced points, or at every value if there are fewer.
+
+    For long batches they say as much as all of them, and a long run's take far less time and memory.
+    """
+
+    y: Floats
+    squares: float
+    """The sum of the squared values."""
 
 
 class Series:
@@ -58,20 +106,21 @@ class Series:
         return self._values + self._offset
 
     @cached_property
-    def _sums(self) -> tuple[Floats, float]:
-        y = np.empty(self.n + 1)
-        return y, _cumulate(self._values, self._centre, 1 / self.unit, y)
-
-    @property
     def y(self) -> Floats:
         """The running sums, from y[0] = 0."""
-        y, _ = self._sums
+        y = np.empty(self.n + 1)
+        _cumulate(self._values, self._centre, 1 / self.unit, y)
         return y
+
+    @cached_property
+    def outline(self) -> Outline:
+        span = max(self.n // _OUTLINE_CELLS, 1)
+        y = np.empty(self.n // span + 1)
+        return Outline(y, _cumulate_cells(self._values, self._centre, 1 / self.unit, span, y))
 
     @property
     def marginal_variance(self) -> float:
-        _, squares = self._sums
-        return squares / self.n
+        return self.outline.squares / self.n
 
     @cached_property
     def centred(self) -> Floats:

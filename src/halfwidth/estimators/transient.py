@@ -8,43 +8,78 @@ from halfwidth.estimators.batches import overlapping
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 
-REVISION = 1
+REVISION = 2
 """Of `warmup`. Stored results with an automatic warm-up are keyed by it."""
 _BATCH = 5
+_WINDOWS = 50  # the moving average that must cross the settled mean spans this part of the run
+_BEYOND_CROSSING = 1.5  # a decaying transient goes on under the noise
+# Standard errors by which the part cut must differ from the rest. MSER needs more, since it searches the whole half.
+_CLEAR_CROSSING = 2.5
+_CLEAR_MSER = 5.0
 
 
-def warmup(values: Floats) -> int:
-    """MSER-5: the cut, within the first half, that minimises the naive standard error of the rest. Linear time.
+def _clipped_means(values: Floats) -> Floats:
+    """Means of five values, less that of the second half, and clipped to a little more than its usual range.
 
-    Plain MSER would cut through any huge outlier, wherever it is. So the batch means are first clipped to a little
-    more than the usual range of the second half: a transient stays outside it for long, and an outlier does not.
+    A transient stays outside that range for long. An outlier does not, and unclipped it would attract the cut.
     """
     count = values.size // _BATCH
-    if count < 8:
-        return 0
     means = (values[: count * _BATCH] - values[-1]).reshape(count, _BATCH).mean(axis=1)
     late = means[count // 2 :]
     extreme = late.size // 200 + 1
     low, high = np.partition(late, [extreme, late.size - 1 - extreme])[[extreme, late.size - 1 - extreme]]
     clipped = np.clip((means - low) / (high - low), -0.5, 1.5) if high > low else np.sign(means - low)
-    clipped -= clipped[count // 2 :].mean()
-    kept = np.arange(count, 0, -1)
-    sums, squares = np.cumsum(clipped[::-1])[::-1], np.cumsum((clipped * clipped)[::-1])[::-1]
+    return clipped - clipped[count // 2 :].mean()
+
+
+def _first_crossing(x: Floats) -> int:
+    """Where the moving average first reaches zero."""
+    window, y = max(x.size // _WINDOWS, 1), np.append(0.0, np.cumsum(x))
+    sums = y[window:] - y[:-window]
+    crossed = np.flatnonzero(sums[: x.size // 2] * sums[0] <= 0)
+    return int(crossed[0]) if crossed.size else x.size // 2
+
+
+def _mser(x: Floats) -> int:
+    """The cut that minimises the standard error of the rest, as if its values were independent."""
+    kept = np.arange(x.size, 0, -1)
+    sums, squares = np.cumsum(x[::-1])[::-1], np.cumsum((x * x)[::-1])[::-1]
     errors = (squares - sums * sums / kept) / kept / kept
-    if not (cut := int(np.argmin(errors[: count // 2 + 1]))):
-        return 0
-    # MSER also trims a steady run that happens to start high or low, which only biases it.
-    rest = Series(clipped[cut:])
+    return int(np.argmin(errors[: x.size // 2 + 1]))
+
+
+def _differs(x: Floats, cut: int, errors: float) -> bool:
+    """A steady run may also start high or low, and to trim that only biases it."""
+    if not cut:
+        return False
+    rest = Series(x[cut:])
     variance = overlapping(rest, min(10, rest.n)).variance * rest.unit**2 * (1 / cut + 1 / rest.n)
-    return _BATCH * cut if (np.mean(clipped[:cut]) - rest.mean) ** 2 > 6 * variance else 0
+    return bool((np.mean(x[:cut]) - rest.mean) ** 2 > errors**2 * variance)
+
+
+def warmup(values: Floats) -> int:
+    """The later of two cuts, and at most half the run. Linear time.
+
+    The first crossing of the settled mean finds a weak or slow decay, which MSER cuts too early. MSER finds a transient
+    that crosses the mean before it ends.
+    """
+    if values.size < 8 * _BATCH:
+        return 0
+    means, cut = _clipped_means(values), 0
+    if _differs(means, crossing := _first_crossing(means), _CLEAR_CROSSING):
+        cut = min(int(_BEYOND_CROSSING * crossing), means.size // 2)
+    if (least := _mser(means)) > cut and _differs(means, least, _CLEAR_MSER):
+        cut = least
+    return _BATCH * cut
 
 
 def drifts(series: Series) -> bool:
     """Whether twenty batch means have a trend, or a first one far from the rest, well beyond chance."""
-    m = min(20, series.n // 2)
-    means = np.diff(series.whole_batches(m)[:: series.n // m])
-    # The values left over from whole batches are the earliest, where a transient is, so they join the first batch.
-    means[0] = series.y[series.n % m + series.n // m] * (series.n // m) / (series.n % m + series.n // m)
+    y, m = series.outline.y, min(20, series.n // 2)
+    cells = y.size - 1
+    # The cells left over from whole batches are the earliest, where a transient is, so they join the first batch.
+    ends = np.append(0, cells % m + cells // m * np.arange(1, m + 1))
+    means = np.diff(y[ends]) / np.diff(ends) * (cells / series.n)
     x, centred = np.arange(m) - (m - 1) / 2, means - means.mean()
     slope = np.sum(x * centred) / np.sum(x * x)
     slope_error = math.sqrt(np.sum((centred - slope * x) ** 2) / (m - 2) / np.sum(x * x))

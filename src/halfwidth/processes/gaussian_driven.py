@@ -32,16 +32,18 @@ def _sum_over_lags(correlation: float) -> float:
 
 
 class AutoregressionSum(BuiltIn):
-    """The sum of independent stationary AR(1) processes, with the coefficients `phis` and the given `variances`."""
+    """The sum of independent AR(1) processes with mean 0, the coefficients `phis`, and these steady `variances`."""
 
     type = "ar-sum"
     phis: tuple[Phi, ...] = Field((0.0, 0.99), min_length=1)
     variances: tuple[Positive, ...] = (1.0, 0.05)
+    starts: tuple[float, ...] | None = Field(None, description="their first values; by default, from the steady state")
 
     @model_validator(mode="after")
     def _as_many(self) -> Self:
-        if len(self.variances) != len(self.phis):
-            raise ValueError(f"variances must be {len(self.phis)} numbers, to match phis")
+        for name, given in (("variances", self.variances), ("starts", self.starts)):
+            if given is not None and len(given) != len(self.phis):
+                raise ValueError(f"{name} must be {len(self.phis)} numbers, to match phis")
         return self
 
     def steady_mean(self) -> float:
@@ -58,7 +60,11 @@ class AutoregressionSum(BuiltIn):
         return len(self.phis) * super().nanoseconds(spacing)
 
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
-        for parts in zip(*(_unit_autoregression(rng, phi) for phi in self.phis), strict=True):
+        components = []
+        for i, phi in enumerate(self.phis):
+            start = None if self.starts is None else self.starts[i] / math.sqrt(self.variances[i])
+            components.append(_unit_autoregression(rng, phi, start))
+        for parts in zip(*components, strict=True):
             total = np.zeros(parts[0].size)
             for part, variance in zip(parts, self.variances, strict=True):
                 total += math.sqrt(variance) * part
