@@ -8,17 +8,16 @@ import numpy as np
 
 from halfwidth.analysis.arguments import as_times, as_values, between, choice, whole
 from halfwidth.analysis.choices import choose_estimator
+from halfwidth.analysis.diagnosis import diagnose
 from halfwidth.analysis.result import Interval
 from halfwidth.errors import InputError
 from halfwidth.estimators import transient
-from halfwidth.estimators.auto import effective_size
 from halfwidth.estimators.base import Estimate, Estimator, standard_error
 from halfwidth.estimators.series import Series, ratio_series
 from halfwidth.jit import Array, Floats
 from halfwidth.student import student
 
 SHORTEST = 10
-_TRUSTED_SIZE = 100
 
 
 class Run(NamedTuple):
@@ -107,25 +106,10 @@ def _regenerations(values: Floats, marks: Any, rows: int, dropped: int, warnings
     return starts
 
 
-def _diagnose(series: Series) -> list[str]:
-    warnings, size = [], effective_size(series)
-    if size < min(_TRUSTED_SIZE, series.n / 2) or series.n < 30:
-        warnings.append(
-            f"the run is too short for its correlation: it is worth about {min(size, series.n):.0f} "
-            "independent values, so the interval may be too narrow; run longer"
-        )
-    if transient.drifts(series):
-        warnings.append(
-            "the series is still drifting, so its mean may not be a steady state's; drop a warm-up or run longer"
-        )
-    return warnings
-
-
 def _estimate(series: Series, estimator: Estimator, warnings: list[str]) -> Estimate:
     if series.constant:
         warnings.append("the series is constant, so the interval has width 0; a rare change may not have happened yet")
         return Estimate(0.0)
-    warnings += _diagnose(series)
     estimate = estimator.estimate_series(series)
     if estimate.variance <= 0:
         sign = "negative" if estimate.variance < 0 else "zero"
@@ -181,6 +165,8 @@ def interval(
         series.regenerations = _regenerations(run.values, regenerations, rows, dropped, warnings)
     else:
         series = Series(run.evenly(estimator.batch_count()))
+    if not series.constant:
+        warnings += diagnose(run.values, series, dropped).values()
     estimate = _estimate(series, estimator, warnings)
     error = standard_error(series, estimate)
     return Interval(

@@ -7,7 +7,9 @@ import numpy as np
 
 from halfwidth.analysis.arguments import as_values, between, whole
 from halfwidth.analysis.choices import choose
+from halfwidth.analysis.record import Record
 from halfwidth.analysis.result import Interval
+from halfwidth.analysis.symptoms import symptoms
 from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimator
 from halfwidth.estimators.registry import ESTIMATORS
@@ -28,9 +30,9 @@ _FIRST_LOOK = 1 << 15  # values after which relative precision may first be give
 _OPTIMISM = 4  # standard errors by which the mean's size may yet turn out larger
 
 
-def _choose_rule(given: Any, batches: Any) -> tuple[Rule, list[str]]:
+def _choose_rule(given: Any, batches: Any, min_values: Any) -> tuple[Rule, list[str]]:
     """The rule, and any doubts about it. A name that a rule and an estimator share means the rule."""
-    chosen = choose("rule", given, {**ESTIMATORS, **RULES}, batches)
+    chosen = choose("rule", given, {**ESTIMATORS, **RULES}, batches, min_values=min_values)
     if chosen.needs_regenerations:
         raise InputError(f"the rule {chosen.type_name()} needs marked regenerations, which only a study's process has")
     if isinstance(chosen, Rule):
@@ -45,11 +47,18 @@ class LiveRun:
     """What `Monitor`, `run_until` and `halfwidth watch` share. It drives the watcher that a study would."""
 
     def __init__(
-        self, epsilon: Any, relative: Any, level: Any, rule: Any, batches: Any = None, delta: Any = None
+        self,
+        epsilon: Any,
+        relative: Any,
+        level: Any,
+        rule: Any,
+        batches: Any = None,
+        delta: Any = None,
+        min_values: Any = None,
     ) -> None:
         self._target = Target(between("epsilon", epsilon, 0), bool(relative), between("level", level, 0, 1))
         try:
-            self._rule, self._cautions = _choose_rule(rule, batches)
+            self._rule, self._cautions = _choose_rule(rule, batches, min_values)
             self._delta = whole("delta", self._rule.default_delta if delta is None else delta, 1)
             self._rule.refuse_unfit()
             u = self._rule.critical_value(self._target.level)
@@ -64,7 +73,7 @@ class LiveRun:
             self._gauge = DefaultRule().make_watcher([never_met], self._gauge_path)
         self._pending: Floats = np.empty(0)
         """The values that do not yet fill a step of `delta`."""
-        self._next_look = _FIRST_LOOK
+        self._next_look, self._record = _FIRST_LOOK, Record()
         self.n, self.converged = 0, False
 
     def update(self, values: Any) -> bool:
@@ -72,6 +81,7 @@ class LiveRun:
             checked = as_values(values, offset=self.n)
             self.n += checked.size
             self._feed(checked)
+            self._record.add(checked[: self.n - self._record.n])  # without the values after a stop
         return self.converged
 
     def _feed(self, values: Floats) -> None:
@@ -107,7 +117,7 @@ class LiveRun:
             mean += float(np.sum(self._pending - mean)) / (self.n - warmup)
         if self.converged and not self._watcher.estimates_error:
             mean, warmup = self._watcher.stop(0).mean, 0
-        return status._replace(mean=mean, warmup=warmup, overhead=status.overhead * self._delta)
+        return status._replace(mean=mean, warmup=warmup, shortest=status.shortest * self._delta)
 
     def _needed(self, optimism: float = 0.0) -> float:
         """The whole run's length, if the mean's size turns out this many standard errors larger."""
@@ -115,7 +125,8 @@ class LiveRun:
             return math.nan
         tolerance = self._target.tolerance(abs(status.mean) + optimism * status.standard_error)
         ratio = status.half_width / tolerance if tolerance else math.inf
-        return self._rule.work_forecast().mean_time * (self.n - status.warmup) * ratio * ratio + status.overhead
+        for_precision = self._rule.work_forecast().mean_time * (self.n - status.warmup) * ratio * ratio
+        return max(status.warmup + for_precision, status.shortest)
 
     @property
     def remaining(self) -> float:
@@ -142,7 +153,7 @@ class LiveRun:
         return False
 
     def _warnings(self, status: Status) -> list[str]:
-        warnings = list(self._cautions)
+        warnings = [*self._cautions, *symptoms(self._record, warmup=status.warmup).values()]
         if status.standard_error == 0:
             warnings.append("the series is constant or exactly periodic, so the width is 0; a rare change may yet come")
         if self.converged:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from halfwidth.analysis.arguments import as_values, between, choice, whole
+from halfwidth.analysis.history import HistoryCheck
 from halfwidth.analysis.live_run import BUDGET_SPENT, LiveRun
 from halfwidth.analysis.progress import Progress
 from halfwidth.analysis.result import Interval
@@ -40,12 +41,14 @@ class Monitor:
 
     epsilon: the half-width to reach; with `relative`, as a share of the mean's size.
     rule: one of
-        "default", which guards against stopping early and needs a few kilobytes;
+        "default", which guards against stopping early, in bounded memory;
         Dong and Glynn's "batch-means", "area" or "maximum", with `batches` (10) batches; or "growing-batches";
         a `Rule` of your own;
         an `Estimator`, or the name of another built-in one. It is checked whenever the run has grown by a tenth, with
         a u that is first calibrated for that schedule, which takes from seconds to a minute.
     delta: the rule sees averages of this many values: 10 for the four of the second line, and 1 for the others.
+    min_values: the default rule makes no stop before it has seen this many (4,096). Raise it to some tens of the
+        slowest time scale that you know of, or lower it if the values are costly and nearly independent.
 
     The result does not depend on how the values are split into pieces. Values after the stop are ignored.
 
@@ -64,8 +67,9 @@ class Monitor:
         rule: str | Rule | Estimator = "default",
         batches: int | None = None,
         delta: int | None = None,
+        min_values: int | None = None,
     ) -> None:
-        self._run = LiveRun(epsilon, relative, level, rule, batches, delta)
+        self._run = LiveRun(epsilon, relative, level, rule, batches, delta, min_values)
 
     def update(self, values: Any) -> bool:
         """Add a number or a sequence of them. True once the precision is reached. Refused values change nothing."""
@@ -92,6 +96,7 @@ def run_until(
     rule: str | Rule | Estimator = "default",
     batches: int | None = None,
     delta: int | None = None,
+    min_values: int | None = None,
 ) -> Interval:
     """Call `draw(n)`, which returns the next n values of one run, until their mean is precise enough.
 
@@ -106,11 +111,14 @@ def run_until(
     >>> found.converged, found.half_width
     (True, 0.02)
     """
-    monitor = Monitor(epsilon, relative, level, rule=rule, batches=batches, delta=delta)
+    monitor = Monitor(epsilon, relative, level, rule=rule, batches=batches, delta=delta, min_values=min_values)
     run, budget, line, drawn = monitor._run, whole("budget", budget, 1), Progress(), 0
+    history = HistoryCheck()
     try:
         while True:
-            values = as_values(draw(min(run.next_draw(), budget - drawn, _LARGEST_DRAW)), offset=drawn)
+            asked = min(run.next_draw(), budget - drawn, _LARGEST_DRAW)
+            values = as_values(draw(asked), offset=drawn)
+            history.see(values, asked)
             drawn += values.size
             if not values.size or run.spend(values, budget):
                 break
@@ -122,4 +130,4 @@ def run_until(
         line.close()
     result = run.result()
     ending = [] if result.converged else [BUDGET_SPENT if values.size else "draw returned no more values"]
-    return dataclasses.replace(result, n=drawn, warnings=ending + result.warnings)
+    return dataclasses.replace(result, n=drawn, warnings=ending + history.warnings + result.warnings)

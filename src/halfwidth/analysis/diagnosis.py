@@ -1,0 +1,30 @@
+"""The doubts about a finished run."""
+
+from halfwidth.analysis.record import Record
+from halfwidth.analysis.symptoms import Doubts, symptoms
+from halfwidth.estimators import transient
+from halfwidth.estimators.auto import effective_size
+from halfwidth.estimators.series import Series
+from halfwidth.jit import Floats
+
+REVISION = 1
+"""Of every test behind `diagnose`. Stored counts of warnings are keyed by it."""
+CAUSES = ("stuck", "repeat", "interleaved", "heavy_tails", "few_events", "too_short", "drift")
+_TRUSTED_SIZE = 100
+
+
+def diagnose(values: Floats, series: Series, first: int = 0) -> Doubts:
+    """`values` are as the user gave them from the index `first` on, and `series` as an estimator sees them."""
+    record = Record()
+    record.add(values)
+    found, size = symptoms(record, first), effective_size(series)
+    if size < min(_TRUSTED_SIZE, series.n / 2) or series.n < 30:
+        found["too_short"] = (
+            f"the run is too short for its correlation: it is worth about {min(size, series.n):.0f} "
+            "independent values, so the interval may be too narrow; run longer"
+        )
+    if transient.drifts(series):
+        found["drift"] = (
+            "the series is still drifting, so its mean may not be a steady state's; drop a warm-up or run longer"
+        )
+    return found
