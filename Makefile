@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 REPLICATE := $(BIN)/halfwidth replicate $(if $(CORES),--cores $(CORES))
 
-.PHONY: quick paper test latex test-slurm test-versions test-lowest test-newest benchmark reference config-reference critical-values fingerprints
+.PHONY: quick paper test latex test-slurm test-versions test-lowest test-newest benchmark comparison reference config-reference critical-values fingerprints
 
 quick: .venv/.installed
 	@$(REPLICATE) --scale quick
@@ -47,6 +47,14 @@ reference: paper
 	mkdir results/reference
 	cd results/paper && cp -R report.html verdicts.csv provenance.json tables ../reference
 	cp results/paper/figures/dong-glynn-coverage.svg results/reference/coverage.svg
+
+# Other tools on the same paths. The times are fair only with one thread for each job.
+comparison: .venv/.installed-comparison
+	@OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(REPLICATE) --config examples/comparison/config.yaml
+	rm -rf results/comparison
+	mkdir results/comparison
+	cd results/peers && cp -R report.html provenance.json tables ../comparison
+	cp results/peers/figures/peers-overview.svg results/comparison/overview.svg
 
 config-reference: .venv/.installed
 	$(BIN)/python -m halfwidth.pipeline.reference docs

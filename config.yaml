@@ -168,8 +168,7 @@ studies:
     process:
       - {type: spike, tail: 1.2, label: "spikes, tail 1.2"}
       - {type: spike, tail: 3, label: "spikes, tail 3"}
-      - &periodic
-        type: markov-chain
+      - type: markov-chain
         label: periodic chain
         transitions:
           - [0, 0, 0.9, 0.1, 0, 0]
@@ -206,46 +205,18 @@ studies:
     time_budget: {quick: 1e7, paper: 1e8}
     min_replications: {quick: 40, paper: 300}
 
-  # The library's default stopping rule. The last four processes are there to show where it fails.
+  # The library's defaults on the test bed, whose held-out families no constant was chosen on.
   - kind: default-rule
     name: default-rule
-    process:
-      - {type: iid, label: independent normal}
-      - {type: iid, noise: {law: lognormal}, label: independent lognormal}
-      - {type: mm1-wait, arrival_rate: 0.9, label: "M/M/1 waits, ρ = 0.9"}
-      - {type: mg1-wait, arrival_rate: 0.5, service: {law: gamma, shape: 0.5}, label: "M/G/1 waits, gamma service"}
-      - {type: mm1, arrival_rate: 0.6, start: 100, label: "M/M/1 from 100 customers"}
-      - {type: ar1, phi: 0.95, label: "AR(1), φ = 0.95"}
-      - {type: ar1, phi: -0.5, label: "AR(1), φ = −0.5"}
-      - {type: ar1, phi: 0.8, start: 200, label: "AR(1) from 120 deviations"}
-      - *periodic
-      - {type: one-dependent, label: one-dependent}
-      - {type: machine-repair, average: transitions, label: machine repair}
-      - type: markov-chain
-        label: rare state
-        transitions: [[0.9975, 0.0025], [0.05, 0.95]]
-        values: [0, 1]
-      - type: markov-chain
-        label: short stays in noise
-        transitions: [[0.99, 0.01], [0.1, 0.9]]
-        values: [0, 1]
-        noise: 0.3
-      - type: markov-chain
-        label: very rare state
-        transitions: [[0.9995, 0.0005], [0.1, 0.9]]
-        values: [0, 1]
-      - type: markov-chain
-        label: rare state in noise
-        transitions: [[0.9975, 0.0025], [0.05, 0.95]]
-        values: [0, 1]
-        noise: 0.05
-      - type: markov-chain
-        label: slow shift in noise
-        transitions: [[0.995, 0.005], [0.005, 0.995]]
-        values: [0, 1]
-        noise: 2
-      - {type: ar1, phi: -0.9, label: "AR(1), φ = −0.9"}
-    effective_size: [30, 100, 300, 1000, 3000, 10000, 30000]
-    replications: {quick: 300, paper: 4000}
-    time_budget: {quick: 2e7, paper: 3e8}
-    min_replications: {quick: 10, paper: 100}
+    process: test-bed
+    effective_size: {quick: [30, 300, 3000], paper: [30, 100, 300, 1000, 3000, 10000, 30000]}
+    replications: {quick: 200, paper: 4000}
+    time_budget: {quick: 4e6, paper: 3e8}
+    min_replications: {quick: 5, paper: 200}
+  - kind: default-interval
+    name: default-interval
+    process: test-bed
+    effective_size: [30, 300, 3000]
+    replications: {quick: 50, paper: 3000}
+    time_budget: {quick: 1e6, paper: 1.5e8}
+    min_replications: {quick: 3, paper: 400}

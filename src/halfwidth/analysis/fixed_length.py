@@ -59,14 +59,14 @@ def _timed(values: Floats, times: Any) -> Run:
     return Run(values[: edges.size - 1], edges)
 
 
-def _without_warmup(run: Run, warmup: Any, warnings: list[str]) -> Run:
+def _without_warmup(run: Run, warmup: Any, estimator: Estimator, warnings: list[str]) -> Run:
     if warmup is None or isinstance(warmup, str):
         if warmup is None or choice("warmup", warmup, ("auto", "none")) == "none":
             return run
-        cut = transient.warmup(run.evenly())
+        cut = transient.warmup_for(estimator, run.evenly())
         if cut > 0.45 * run.values.size:
             warnings.append(
-                "the warm-up takes half the run, the most that is ever cut, so it may not be over; run longer"
+                "the warm-up takes half the run, the most that should be cut, so it may not be over; run longer"
             )
         if run.edges is None:
             return run.after_rows(cut)
@@ -117,12 +117,12 @@ def _estimate(series: Series, estimator: Estimator, warnings: list[str]) -> Esti
     return estimate
 
 
-def _prepare(x: Any, times: Any, warmup: Any, warnings: list[str]) -> tuple[Run, int, int]:
+def _prepare(x: Any, times: Any, warmup: Any, estimator: Estimator, warnings: list[str]) -> tuple[Run, int, int]:
     """The run after its warm-up, the number of rows given, and the number dropped."""
     values = as_values(x)
     run = Run(values) if times is None else _timed(values, times)
     _refuse_short(run, values.size, 0, SHORTEST, "an interval")
-    rest = _without_warmup(run, warmup, warnings)
+    rest = _without_warmup(run, warmup, estimator, warnings)
     return rest, values.size, run.values.size - rest.values.size
 
 
@@ -142,8 +142,8 @@ def interval(
     It is mean ± t·√(σ̂²/n), where the method gives the estimate σ̂² and the degrees of freedom of Student's t.
 
     x: a list, array or pandas object of numbers.
-    method: "auto", which is overlapping batch means with a batch size chosen from the data; the name of another
-        built-in estimator; or an `Estimator` of your own.
+    method: "auto", which is overlapping batch means with allowances for slow components and skewness; the name of
+        another built-in estimator; or an `Estimator` of your own.
     batches, power: the method's number of batches, or the power of n that sets its batches or window.
     times: x[i] holds from times[i] until times[i + 1]. Without one time more than values, the last only ends the run.
     warmup: "none", "auto", or an int of values to drop. With `times`, a float is the time at which to cut.
@@ -158,7 +158,7 @@ def interval(
     name, level, warnings = estimator.type_name(), between("level", level, 0, 1), list[str]()
     if regenerations is not None and not estimator.needs_regenerations:
         raise InputError(f"{name} takes no regenerations")
-    run, rows, dropped = _prepare(x, times, warmup, warnings)
+    run, rows, dropped = _prepare(x, times, warmup, estimator, warnings)
     _refuse_short(run, rows, dropped, max(SHORTEST, estimator.shortest()), name)
     if estimator.needs_regenerations:
         series = Series(run.values) if run.edges is None else ratio_series(run.values, np.diff(run.edges))

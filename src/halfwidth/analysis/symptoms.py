@@ -21,7 +21,8 @@ _QUIET_DISTANCE = 2
 _FEWEST_BUCKETS = 20
 _TAIL_SHARE = 0.03
 _FEWEST_IN_TAIL = 32
-_TAIL_ERRORS = 4  # standard errors by which the tail must be heavier than the last that has a variance
+_BORDER_INDEX = 1.8  # what the index 2, where the variance ends, looks like in distances from the median
+_TAIL_ERRORS = 3.5  # standard errors by which a tail must be heavier than that
 _TAIL_SPREAD = 1.8  # a tail that is four times as rare lies twice as far out at the index 2, and further below that
 _MOST_CHAINS = 512
 _FEWEST_STEPS = 8  # of each chain
@@ -100,7 +101,7 @@ def _heavy_tails(sample: Floats, buckets: Array) -> str | None:
     # Neighbours in the tail are one excursion, and tell no more than one value.
     in_tail = distances > tail[count]
     excursions = np.count_nonzero(in_tail & ~np.append(False, in_tail[:-1]))
-    if inverse_index <= (1 + _TAIL_ERRORS / math.sqrt(excursions)) / 2:
+    if inverse_index <= (1 + _TAIL_ERRORS / math.sqrt(excursions)) / _BORDER_INDEX:
         return None
     return (
         f"the tails look too heavy for a finite variance (tail index about {1 / inverse_index:.1f}, where above 2 is "

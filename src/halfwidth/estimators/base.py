@@ -29,7 +29,8 @@ class Estimator(Method):
     """A way to estimate σ² = lim n·Var(mean of n values) from one run.
 
     A subclass sets `type`, declares its parameters as annotated attributes, and writes `estimate`. It may also write
-    `shortest`, `label` and `nanoseconds`. The other members serve the package, and may change in any release.
+    `shortest`, `find_warmup`, `label` and `nanoseconds`. The other members serve the package, and may change in any
+    release.
 
     >>> import halfwidth as hw
     >>> class Blocks(hw.Estimator):
@@ -52,6 +53,10 @@ class Estimator(Method):
     def shortest(self) -> int:
         """The fewest values that it can work with."""
         return 4
+
+    def find_warmup(self, x: Floats) -> int | None:
+        """How many values to drop from the start of x, if the warm-up is "auto". None leaves that to the package."""
+        return None
 
     def estimate_series(self, series: Series) -> Estimate:
         """σ² in the series' unit. Intervals, studies and stopping rules all come through here."""

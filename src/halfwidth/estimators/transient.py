@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from halfwidth.blame import BadOutput, as_number, place_of
+from halfwidth.estimators.base import Estimator
 from halfwidth.estimators.batches import overlapping
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
@@ -71,6 +73,23 @@ def warmup(values: Floats) -> int:
     if (least := _mser(means)) > cut and _differs(means, least, _CLEAR_MSER):
         cut = least
     return _BATCH * cut
+
+
+def has_own_warmup(estimator: Estimator) -> bool:
+    return type(estimator).find_warmup is not Estimator.find_warmup
+
+
+def warmup_for(estimator: Estimator, values: Floats) -> int:
+    """The estimator's own cut if it makes one, and else `warmup`."""
+    if not has_own_warmup(estimator) or (found := estimator.find_warmup(values.copy())) is None:
+        return warmup(values)
+    cut, most = as_number(found), values.size - estimator.shortest()
+    if cut is None or not 0 <= cut <= most or cut % 1:
+        raise BadOutput(
+            f"{place_of(estimator.find_warmup)}: find_warmup() returned {found!r:.60} for {values.size:,} values, "
+            f"not a whole number from 0 to {most:,}"
+        )
+    return int(cut)
 
 
 def drifts(series: Series) -> bool:

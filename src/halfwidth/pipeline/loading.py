@@ -15,8 +15,10 @@ from halfwidth.pipeline.instructions import ListedCell, Listing
 from halfwidth.pipeline.layout import LISTINGS
 from halfwidth.pipeline.unlisted import Finder, settings_of
 from halfwidth.reporting.tables import as_in_a_table, read_table
-from halfwidth.workers.fixed import OPTIONAL_COLUMNS
+from halfwidth.workers import fixed, inspected
 from halfwidth.workers.task import Rows
+
+_OPTIONAL_COLUMNS = (*fixed.OPTIONAL_COLUMNS, *inspected.OPTIONAL_COLUMNS)
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -111,7 +113,7 @@ def _joined(parts: list[tuple[dict[str, Any], Rows]]) -> pd.DataFrame:
     """The settings first. A parameter that has the name of a result, such as `mean`, gets a prefix."""
     frames = []
     for _, rows in parts:
-        unused = [name for name in OPTIONAL_COLUMNS if name in rows and np.isnan(rows[name]).all()]
+        unused = [name for name in _OPTIONAL_COLUMNS if name in rows and np.isnan(rows[name]).all()]
         frames.append(pd.DataFrame(rows).drop(columns=unused))
     results = {name for frame in frames for name in frame}
     settings = as_in_a_table(pd.DataFrame([_prefixed(cell, results) for cell, _ in parts]))  # so that the two join

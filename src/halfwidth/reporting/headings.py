@@ -52,6 +52,8 @@ _NAMES = {
     "median_time": _Name("median $T$", "median of $T$"),
     "student_coverage": _Name("Student’s coverage", "limit coverage with Student’s value"),
     "allowance_used": _Name("share of allowance", "mean run over the allowance"),
+    "run_ratio": _Name("run over $n*$", "mean run over $n*$"),
+    "width_ratio": _Name("width", "median half-width over that of a known $σ$"),
     "ratio": _Name("mean $s/σ$", "mean of $s/σ$"),
     "error": _Name("error", "relative error"),
     "estimate_error": _Name("error of average", "error of the average"),

@@ -18,9 +18,6 @@ from halfwidth.processes.power_law import HeldLevels, InfiniteServer
 from halfwidth.processes.samplers import Gibbs, Ising, Metropolis
 from halfwidth.processes.waits import LifoWait, MG1Wait, MM1Wait
 
-TYPE = "test-bed"
-"""Stands for all the members in a config's `process`."""
-
 
 class Member(NamedTuple):
     label: str

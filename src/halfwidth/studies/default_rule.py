@@ -1,25 +1,24 @@
 """The `default-rule` study: the library's default stopping rule beside others, over a range of precisions."""
 
-import math
 from collections.abc import Iterator
 
 from pydantic import Field
 
 from halfwidth.settings import KeyFault, Positive
 from halfwidth.stopping.law import Measured
-from halfwidth.stopping.watcher import Target
-from halfwidth.student import student
 from halfwidth.studies.base import Budget
 from halfwidth.studies.cells import Cell, Row
 from halfwidth.studies.grid import Axis, product
 from halfwidth.studies.measures import Results, columns
 from halfwidth.studies.methods import Entry, Rules
 from halfwidth.studies.procedures import make_procedure
+from halfwidth.studies.scaled_cells import bed_columns, run_ratio, scales
 from halfwidth.studies.stopping import RuleStudy, values_needed
 from halfwidth.studies.stopping_cells import Procedure, RuleColumns, stopping_cell
 from halfwidth.workers.stopping import StoppingTask
 
-_OURS = Entry("default", {})
+OURS = Entry("default", {})
+_LEAST_SIZE = 1000  # correlation times that the default rule takes, about, however loose the precision
 _USUAL_RIVALS = (
     Entry("batch-means", {}, "calibrated batch means"),
     Entry("batch-means", {"critical": "student"}, "t rule"),
@@ -28,10 +27,10 @@ _USUAL_RIVALS = (
 
 
 class DefaultRule(RuleStudy):
-    """Coverage of the default rule and of others, and their mean run as a share of its allowance, 1.10·n* + 400κ."""
+    """Coverage of the default rule and of others, and their mean run over n*, the run that a known σ would need."""
 
     kind = "default-rule"
-    results = (*RuleStudy.results, "allowance_used")
+    results = (*RuleStudy.results, "run_ratio", "allowance_used")
     effective_size: Axis[Positive] = Field(
         (30.0, 300.0, 3000.0), description="n*/κ: ε is set so that a known σ would need this many correlation times"
     )
@@ -47,7 +46,7 @@ class DefaultRule(RuleStudy):
 
     def _procedures(self) -> list[Procedure]:
         ours, *rivals = (
-            make_procedure(entry, {"delta": 1.0}, self.pilots) for entry in (_OURS, *(self.method or _USUAL_RIVALS))
+            make_procedure(entry, {"delta": 1.0}, self.pilots) for entry in (OURS, *(self.method or _USUAL_RIVALS))
         )
         return [ours, *(rival for rival in rivals if (rival.rule, rival.delta) != (ours.rule, ours.delta))]
 
@@ -57,25 +56,22 @@ class DefaultRule(RuleStudy):
         names = _names(procedures, table)
         for point in product(variant=self.process, size=self.effective_size, level=self.level, n=self.replications):
             variant, size, process = point["variant"], point["size"], point["variant"].process
-            spread, variance = process.marginal_variance(), process.variance_constant()
-            if not spread or not variance:
-                raise KeyFault(
-                    f"this study needs the exact variance and a positive exact σ² of '{process.type}'", "process"
-                )
+            own = scales(process, needs_mean=False)
             if process.steady_mean() is None and not self.reference:
                 raise KeyFault(f"this study needs the exact mean of '{process.type}', or a `reference`", "process")
-            kappa, epsilon = float(variance / spread), student(point["level"]) * math.sqrt(spread / size)
-            target = Target(float(f"{epsilon:.9g}"), level=point["level"])
-            replications = self.affordable(point["n"], size * kappa)
+            target, kappa = own.target(size, point["level"]), own.kappa
+            replications = self.affordable(point["n"], max(size, _LEAST_SIZE) * kappa)
             for procedure, name in zip(procedures, names, strict=True):
                 labels = {"rule": name, "effective_size": size, "kappa": kappa} | table.labels(procedure, target)
                 yield stopping_cell(variant, procedure, target, replications, labels, options, self.pilots)
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         tables = super().summarise(results)
-        for row in tables[""]:
+        for row, cell in zip(tables[""], self.cells, strict=True):
+            # No target rests on this column. It stays for programs that read it.
             allowance = row["kappa"] * (1.10 * row["effective_size"] + 400)
             row |= columns(allowance_used=Measured(row["mean_length"] / allowance, row["mean_length_hw"] / allowance))
+            row |= columns(run_ratio=run_ratio(row)) | bed_columns(cell)
         return tables
 
 

@@ -11,8 +11,8 @@ from halfwidth.studies.pilot import Pilots
 from halfwidth.workers.fixed import FixedTask
 
 
-def estimator_columns(methods: Iterable[Named]) -> MethodColumns:
-    return MethodColumns(methods, shared=("batches", "power"), taken=("length", "warmup", "level"))
+def estimator_columns(methods: Iterable[Named], also_taken: Iterable[str] = ()) -> MethodColumns:
+    return MethodColumns(methods, shared=("batches", "power"), taken=("length", "warmup", "level", *also_taken))
 
 
 def fixed_labels(named: Named, columns: MethodColumns, **settings: object) -> Row:

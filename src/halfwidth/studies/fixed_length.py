@@ -45,7 +45,7 @@ def exact(process: Process) -> Exact:
     return Exact(mean, variance)
 
 
-class _Intervals:
+class Intervals:
     """A cell's intervals at one level."""
 
     def __init__(self, results: Results, cell: Cell[FixedTask], level: float) -> None:
@@ -64,7 +64,7 @@ class _Intervals:
 
 def interval_row(results: Results, cell: Cell[FixedTask], level: float) -> Row:
     """`scaled_width` is the median half-width times √n; `not_positive` counts estimates of σ² at or below zero."""
-    intervals = _Intervals(results, cell, level)
+    intervals = Intervals(results, cell, level)
     row = {
         **cell.columns(),
         "level": level,
@@ -151,7 +151,7 @@ class FixedLength(Referencing, LengthStudy):
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         def outcomes(entrant: Entrant) -> Outcomes:
-            intervals, rows = _Intervals(results, *entrant), results.head(entrant.cell)
+            intervals, rows = Intervals(results, *entrant), results.head(entrant.cell)
             covered = None if intervals.truth.mean is None else intervals.covers(rows)
             return Outcomes(covered, intervals.scaled_width(rows))
 

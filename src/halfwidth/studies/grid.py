@@ -14,6 +14,8 @@ from halfwidth.processes.registry import PROCESSES
 from halfwidth.settings import KeyFault, Settings, first_fault, fold
 
 MAX_CELLS = 100_000
+BED = "test-bed"
+"""As a `process`, it stands for all the members of the test bed."""
 _MOST_VALUES = 10**18  # far more than any limit allows, and still a 64-bit integer
 _Item = TypeVar("_Item")
 
@@ -49,6 +51,10 @@ class Variant(NamedTuple):
 
     process: Process
     label: str | None = None
+    bed_part: str | None = None
+    """This and the next two are set for the members of the test bed."""
+    bed_family: str | None = None
+    far_start: bool = False
 
     @property
     def identity(self) -> str:
@@ -95,14 +101,32 @@ def parameter_points(settings: dict[str, Any], model: type[Settings]) -> Iterato
     return _points(settings, {key: _depth(field.annotation) for key, field in model.model_fields.items()})
 
 
+def _bed_variants(settings: dict[str, Any], known: dict[str, type[Process]]) -> Iterator[Variant]:
+    from halfwidth.studies.bed import PARTS  # its chains are slow to check, and few configs need them
+
+    if unknown := [key for key in settings if key != "part"]:
+        raise KeyFault(f"{BED} takes only `part`", unknown[0])
+    for part in listed(settings.get("part", list(PARTS))):
+        if (families := PARTS.get(fold(str(part)))) is None:
+            raise KeyFault(f"{part!r:.60} is not a part of the test bed; {suggestion(str(part), PARTS)}", "part")
+        for family, members in families.items():
+            for label, process, far_start in members:
+                if known[process.type] is not type(process):
+                    raise KeyFault(f"{BED} needs the built-in '{process.type}', whose name a plugin has taken", "type")
+                yield Variant(process, label, fold(str(part)), family, far_start)
+
+
 def variants(entry: Any, known: dict[str, type[Process]]) -> Iterator[Variant]:
     settings = dict(entry) if isinstance(entry, dict) else {"type": entry}
     if "type" not in settings:
         raise KeyFault(f"this key is required; choose from {', '.join(known)}", "type")
     label = settings.pop("label", None)
     for name in listed(settings.pop("type")):
+        if fold(str(name)) == BED and BED not in known:
+            yield from _bed_variants(settings, known)
+            continue
         if (model := known.get(fold(str(name)))) is None:
-            raise KeyFault(f"{name!r:.60} is not a process; {suggestion(str(name), known)}", "type")
+            raise KeyFault(f"{name!r:.60} is not a process; {suggestion(str(name), [*known, BED])}", "type")
         for point in parameter_points(settings, model):
             try:
                 yield Variant(model(**point), label and str(label))
@@ -126,5 +150,8 @@ def _processes(value: Any, info: ValidationInfo) -> tuple[Variant, ...]:
 Processes = Annotated[
     tuple[Variant, ...],
     PlainValidator(_processes, json_schema_input_type=tuple[dict[str, Any] | str, ...]),
-    Field(description="a `type` with its parameters and an optional `label`, or a list of these"),
+    Field(
+        description="a `type` with its parameters and an optional `label`, [`test-bed`](methods.md#the-test-bed), "
+        "or a list of these"
+    ),
 ]

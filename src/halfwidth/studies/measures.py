@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,18 @@ BLOCK = 100_000
 """Replications are always summed in blocks of this many, so the sums do not depend on how they were sharded."""
 
 
-def wilson(successes: float, trials: int) -> tuple[float, float]:
+def wilson(successes: float, trials: float) -> tuple[float, float]:
     """Wilson's 95% interval, which stays honest at few trials and at 0 or 1."""
     z2 = student(0.95) ** 2
     centre = (successes + z2 / 2) / (trials + z2)
     reach = math.sqrt(z2 * (successes * (trials - successes) / trials + z2 / 4)) / (trials + z2)
     return (centre - reach if successes else 0.0), (centre + reach if successes < trials else 1.0)
+
+
+def share_columns(name: str, successes: float, trials: float) -> dict[str, Any]:
+    """The share, half the width of its Wilson interval, and that interval's ends."""
+    low, high = wilson(successes, trials)
+    return {name: successes / trials, f"{name}_hw": (high - low) / 2, f"{name}_low": low, f"{name}_high": high}
 
 
 def columns(**measured: Measured | None) -> dict[str, Any]:
@@ -41,6 +47,15 @@ def mean_of(values: Floats) -> Measured:
 def root(square: Measured) -> Measured:
     value = math.sqrt(square.value)
     return Measured(value, square.half_width / (2 * value) if value else 0.0)
+
+
+def geometric_mean(estimates: Sequence[Measured | None]) -> Measured | None:
+    """Of independent estimates, with its error by the delta method. Those that are missing or zero are left out."""
+    known = [estimate for estimate in estimates if estimate and estimate.value > 0]
+    if not known:
+        return None
+    mean = math.exp(math.fsum(math.log(value) for value, _ in known) / len(known))
+    return Measured(mean, mean * math.hypot(*(error / value for value, error in known)) / len(known))
 
 
 def quantile(values: Floats, probability: float = 0.5) -> Measured:
@@ -85,13 +100,10 @@ class Results:
         return sum(int(np.count_nonzero(event(rows))) for rows in self._each(cell))
 
     def proportion(self, name: str, cell: Cell[Task], event: Callable[[Rows], Array] | None) -> dict[str, Any]:
-        """The share, half the width of its Wilson interval, and that interval's ends; blank without an event."""
-        names = [name, f"{name}_hw", f"{name}_low", f"{name}_high"]
+        """The `share_columns` of an event; blank without one."""
         if event is None:
-            return dict.fromkeys(names)
-        successes = self.count(cell, event)
-        low, high = wilson(successes, cell.replications)
-        return dict(zip(names, (successes / cell.replications, (high - low) / 2, low, high), strict=True))
+            return dict.fromkeys(share_columns(name, 0, 1))
+        return share_columns(name, self.count(cell, event), cell.replications)
 
     def law(self, cell: Cell[CalibrationTask]) -> StoppingLaw:
         return law_of(self._each(cell), cell.task.step)

@@ -3,6 +3,8 @@
 from halfwidth.studies.base import Study
 from halfwidth.studies.calibration import Calibration
 from halfwidth.studies.clt_only import CltOnly
+from halfwidth.studies.comparison import Comparison
+from halfwidth.studies.default_interval import DefaultInterval
 from halfwidth.studies.default_rule import DefaultRule
 from halfwidth.studies.fixed_batches import FixedBatches
 from halfwidth.studies.fixed_length import FixedLength
@@ -12,5 +14,16 @@ from halfwidth.studies.stopping import Stopping
 
 STUDIES: dict[str, type[Study]] = {
     study.kind: study
-    for study in (Stopping, Calibration, FixedLength, FixedBatches, Increments, CltOnly, GsmpStudy, DefaultRule)
+    for study in (
+        Stopping,
+        Calibration,
+        FixedLength,
+        FixedBatches,
+        Increments,
+        CltOnly,
+        GsmpStudy,
+        DefaultRule,
+        DefaultInterval,
+        Comparison,
+    )
 }

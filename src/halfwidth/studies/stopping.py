@@ -39,7 +39,7 @@ def _cost(cell: Cell[StoppingTask], length: Measured) -> Measured | None:
     return Measured(*(part * target.tolerance(mean) ** 2 / variance for part in length))
 
 
-def _covers(target: Target, mean: float | None) -> Callable[[Rows], Array] | None:
+def covers(target: Target, mean: float | None) -> Callable[[Rows], Array] | None:
     """A run that did not stop gave no interval, so it counts as not covering."""
     if mean is None:
         return None
@@ -55,7 +55,7 @@ def stopping_row(results: Results, cell: Cell[StoppingTask]) -> Row:
         **cell.columns(),
         "u": np.median(head["u"][has_u]) if has_u.any() else None,
         "replications": cell.replications,
-        **results.proportion("coverage", cell, _covers(target, true.mean)),
+        **results.proportion("coverage", cell, covers(target, true.mean)),
         **columns(mean_length=length, cost=_cost(cell, length), estimate=results.mean(cell, lambda rows: rows["mean"])),
         "u_hw": head["u_hw"][has_u][0] if has_u.any() else None,
         "steady_mean": cell.process.steady_mean(),
@@ -88,9 +88,9 @@ class RuleStudy(Referencing, Calibrating, ProcessStudy):
     def summarise(self, results: Results) -> dict[str, list[Row]]:
         def outcomes(entrant: Entrant) -> Outcomes:
             target = entrant.cell.task.target
-            covers = _covers(target, truth(results, entrant.cell, target.tolerance).mean)
+            covered = covers(target, truth(results, entrant.cell, target.tolerance).mean)
             rows = results.head(entrant.cell)
-            return Outcomes(covers(rows) if covers else None, rows["length"])
+            return Outcomes(covered(rows) if covered else None, rows["length"])
 
         return {
             "": [stopping_row(results, cell) for cell in self.cells],

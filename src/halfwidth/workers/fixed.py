@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -33,12 +33,6 @@ def series_of(path: Block, start: int, stop: int) -> Series:
     if path.regenerations is not None:
         series.regenerations = path.regenerations[start:stop]
     return series
-
-
-def _after_warmup(path: Block, length: int, warmup: Warmup) -> Series:
-    if warmup == "auto":
-        return series_of(path, transient.warmup(series_of(path, 0, length).copy_of_values()), length)
-    return series_of(path, warmup, length)
 
 
 def _joint(series: Series, m: int, process: Process) -> dict[str, float]:
@@ -88,6 +82,16 @@ class FixedTask(Task):
             found[JOINT] = _JOINT_REVISION
         return found
 
+    def dropped(self, path: Block) -> int:
+        if self.warmup != "auto":
+            return self.warmup
+        return transient.warmup_for(self.estimator, series_of(path, 0, self.length).copy_of_values())
+
+    def _series_key(self) -> Hashable:
+        """Tasks that give the same here see the same values."""
+        own_cut = self.warmup == "auto" and transient.has_own_warmup(self.estimator)
+        return self.length, self.warmup, (type(self.estimator), repr(self.estimator)) if own_cut else None
+
     def _measure(self, series: Series, process: Process) -> dict[str, float]:
         variance, dof = in_data_unit(series, self.estimator.estimate_series(series))
         found = {"mean": series.mean, "variance": variance, "dof": dof, "dropped": self.length - series.n}
@@ -101,16 +105,18 @@ class FixedTask(Task):
         process = batch.process
         assert process is not None
         results = [{name: np.full(len(batch.replications), np.nan) for name in _COLUMNS} for _ in tasks]
-        sharing_a_series: dict[tuple[int, Warmup], list[tuple[Self, Rows]]] = defaultdict(list)
+        sharing_a_series: dict[Hashable, list[tuple[Self, Rows]]] = defaultdict(list)
         for task, rows in zip(tasks, results, strict=True):
-            sharing_a_series[task.length, task.warmup].append((task, rows))
+            sharing_a_series[task._series_key()].append((task, rows))
         longest = max(task.length for task in tasks)
         for index, replication in enumerate(batch.replications):
             with Blaming(process, when=f"replication {replication}") as blame:
                 path = take(blocks(process, batch.seed, replication), longest)
-                for (length, warmup), group in sharing_a_series.items():
-                    series = _after_warmup(path, length, warmup)
-                    blame.when = f"length {length}, replication {replication}"
+                for group in sharing_a_series.values():
+                    first, _ = group[0]
+                    blame.items = (first.estimator, process)
+                    blame.when = f"length {first.length}, replication {replication}"
+                    series = series_of(path, first.dropped(path), first.length)
                     for task, rows in group:
                         blame.items = (task.estimator, process)
                         for name, value in task._measure(series, process).items():

@@ -2,8 +2,12 @@
 
 from halfwidth.workers.calibration import CalibrationTask
 from halfwidth.workers.fixed import FixedTask
+from halfwidth.workers.inspected import InspectedTask
 from halfwidth.workers.reference import ReferenceTask
-from halfwidth.workers.stopping import StoppingTask
+from halfwidth.workers.stopping import StoppingTask, TimedStoppingTask
 from halfwidth.workers.task import Task
 
-TASKS: dict[str, type[Task]] = {task.worker: task for task in (FixedTask, StoppingTask, CalibrationTask, ReferenceTask)}
+TASKS: dict[str, type[Task]] = {
+    task.worker: task
+    for task in (FixedTask, InspectedTask, StoppingTask, TimedStoppingTask, CalibrationTask, ReferenceTask)
+}

@@ -1,9 +1,10 @@
 """Stopping rules on one path."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from halfwidth.workers.task import Batch, Json, Rows, Task, describe_rule, resto
 class StoppingTask(Task):
     worker = "stopping"
     costly_setting = "epsilon"
+    timed: ClassVar[bool] = False
 
     rule: Rule
     target: Target
@@ -66,10 +68,10 @@ class StoppingTask(Task):
         for group in groups:
             budget = max(tasks[row].budget or math.inf for row in group.rows)
             racers.append(_Racer(group.watcher, budget, (group.method, batch.process)))
-        results = [_empty_rows(count) for _ in tasks]
+        results = [_empty_rows(count, cls.timed) for _ in tasks]
         for index, replication in enumerate(batch.replications):
             _follow(path, racers, batch.process, batch.seed, replication)
-            for group in groups:
+            for group, racer in zip(groups, racers, strict=True):
                 for goal, (row, steps) in enumerate(zip(group.rows, group.watcher.steps.tolist(), strict=True)):
                     task, rows = tasks[row], results[row]
                     if task.budget is None or 0 < steps <= task.budget:
@@ -80,19 +82,42 @@ class StoppingTask(Task):
                     rows["length"][index], rows["mean"][index] = steps * path.spacing, stop.mean
                     if stop.u is not None:
                         rows["u"][index], rows["u_hw"][index] = stop.u, task.u_hw
+                    if cls.timed:
+                        rows["seconds"][index] = racer.seconds
         return results
 
 
-def _empty_rows(count: int) -> Rows:
+@dataclass(frozen=True)
+class TimedStoppingTask(StoppingTask):
+    """Also stores the time that the rule took, without the simulation."""
+
+    worker = "timed-stopping"
+    timed = True
+
+    @classmethod
+    def simulate(cls, tasks: Sequence[Self], batch: Batch) -> list[Rows]:
+        """One at a time, since tasks that share their checks would share their time too."""
+        results = []
+        for task in tasks:
+            results += super().simulate([task], batch)
+        return results
+
+
+def _empty_rows(count: int, timed: bool) -> Rows:
     rows: Rows = {name: np.full(count, np.nan) for name in ("length", "mean", "u", "u_hw")}
+    if timed:
+        rows["seconds"] = np.full(count, np.nan)
     return rows | {"stopped": np.ones(count, np.bool_)}
 
 
-class _Racer(NamedTuple):
+@dataclass
+class _Racer:
     watcher: Watcher
     budget: float
     """The largest of its goals'."""
     suspects: tuple[Method, Process]
+    seconds: float = 0.0
+    """In the watcher, on the latest path."""
 
 
 def _follow(path: Path, running: list[_Racer], process: Process, seed: int, replication: int) -> None:
@@ -100,6 +125,7 @@ def _follow(path: Path, running: list[_Racer], process: Process, seed: int, repl
     path.restart()
     for racer in running:
         racer.watcher.restart()
+        racer.seconds = 0.0
     blocks = lattice(process, seed, replication, path.spacing)
     with Blaming(when=f"replication {replication}") as blame:
         while running:
@@ -107,7 +133,8 @@ def _follow(path: Path, running: list[_Racer], process: Process, seed: int, repl
             path.extend(next(blocks))
             unfinished = []
             for racer in running:
-                blame.items = racer.suspects
+                blame.items, began = racer.suspects, time.perf_counter()
                 if not racer.watcher.advance() and path.n < racer.budget:
                     unfinished.append(racer)
+                racer.seconds += time.perf_counter() - began
             running = unfinished

@@ -1,73 +1,79 @@
 """The default stopping rule against its targets, beside other rules."""
 
-from collections import Counter
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from halfwidth.reporting import comparisons, headings, plots
-from halfwidth.reporting.axes import Axes, with_names
+from halfwidth.reporting.axes import Axes
 from halfwidth.reporting.chapter import Chapter, Figure
-from halfwidth.reporting.chapters.grids import add_cast
-from halfwidth.reporting.frames import groups, rows_of, varying, where
+from halfwidth.reporting.chapters import bed
+from halfwidth.reporting.frames import groups, rows_of, where
 from halfwidth.reporting.numbers import MISSING, extent_of, measured, plain
 from halfwidth.reporting.run import StudyTables
-from halfwidth.reporting.table import Cell, Marked, Table, spread
+from halfwidth.reporting.table import Cell, Table, spread
 from halfwidth.reporting.text import Words, text
-from halfwidth.reporting.verdicts import SMALLEST_P, below
+from halfwidth.stopping.law import Measured
+from halfwidth.studies.measures import columns, geometric_mean
 from halfwidth.studies.pairs import PAIRED
 
-_SHORTFALL = 0.01
-_OUTCOMES = {"agrees": "met", "inconclusive": "undecided", "differs": "missed"}
+_SHORTFALL = 0.015
+_RUN_TARGETS = {3000: 1.35, 30_000: 1.15}
+"""By n*/κ: the most for the geometric mean of the run over n*."""
 
 
-def _covers(row: Any) -> str:
-    """Met if the whole 95% interval is above the target; missed if an exact test rejects it at the report's level."""
-    from scipy.special import bdtr
-
-    if pd.isna(row.coverage):
-        return "undecided"
-    target = row.level - _SHORTFALL
-    if bdtr(round(row.coverage * row.replications), row.replications, target) < SMALLEST_P / 2:
-        return "missed"
-    return "met" if row.coverage_low >= target else "undecided"
-
-
-def _affords(row: Any) -> str:
-    return _OUTCOMES[below(row.allowance_used, row.allowance_used_hw, 1)]
+def _standing(rows: pd.DataFrame) -> dict[str, Any]:
+    """Of one rule at one precision. A run counts only where κ ≥ 1, since elsewhere any floor dwarfs n*."""
+    slow, known = rows[rows["kappa"] >= 1], rows.dropna(subset="coverage")
+    run = geometric_mean([Measured(row.run_ratio, row.run_ratio_hw) for row in rows_of(slow)])
+    found = columns(run_ratio=run, coverage=None) | {"lowest": bed.lowest(known)}
+    if len(known):
+        found |= bed.mean_share(known, "coverage").to_dict()
+    found["run_target"] = _RUN_TARGETS.get(rows["effective_size"].iloc[0]) if run else None
+    found["affords"] = bed.at_most(found, "run_ratio", found["run_target"]) if found["run_target"] else ""
+    return found
 
 
-def _coverage_cell(row: Any) -> Cell:
-    return Marked(measured(row, "coverage"), "low") if row.covers == "missed" else measured(row, "coverage")
+def _standings(frame: pd.DataFrame) -> pd.DataFrame:
+    found = []
+    for part, rows in bed.parts(frame):
+        for (rule, size), own in groups(rows, ["rule", "effective_size"]):
+            found.append({"part": part, "rule": rule, "effective_size": size} | _standing(own))
+    return pd.DataFrame(found).astype(dict.fromkeys(["coverage", "coverage_hw", "run_ratio", "run_ratio_hw"], float))
 
 
-def _cost_cell(row: Any) -> Cell:
-    shown = measured(row, "allowance_used", 2)
-    return Marked(shown, "high") if row.affords == "missed" else shown
+def _summary_table(ours: pd.DataFrame) -> Table:
+    rows: list[list[Cell]] = []
+    for row in rows_of(ours):
+        run = bed.marked(measured(row, "run_ratio"), row.affords, "high")
+        least = [measured(row.lowest, "coverage"), MISSING if row.lowest is None else row.lowest.who]
+        target = f"{row.run_target:g}: {row.affords}" if row.affords else MISSING
+        rows.append([row.part, plain(row.effective_size), measured(row, "coverage"), *least, run, target])
+    caption = text(
+        "The default rule over each part of the processes. The run is the geometric mean over those with $κ ≥ 1$."
+    )
+    head: list[Words] = ["part", headings.heading("effective_size"), "mean", "lowest", "on", "mean", "target"]
+    return Table(caption, head, rows, 2, [*["coverage"] * 3, *[text("run over $n*$")] * 2])
 
 
-def _by_size(frame: pd.DataFrame, y: str, figure: Any) -> None:
-    drawn = plots.points(frame, "effective_size", y, frame["rule"], frame["who"])
+def _by_size(standings: pd.DataFrame, y: str, label: Words, guide: float, figure: Any) -> None:
+    drawn = plots.points(standings, "effective_size", y, standings["rule"], standings["part"])
     x = plots.Axis(headings.label("effective_size"), log=True)
-    for axes, _ in plots.facets(figure, drawn, x, plots.Axis(headings.label(y)), columns=4, height=1.45):
-        plots.guide(axes, frame["level"].iloc[0] - _SHORTFALL if y == "coverage" else 1)
-        axes.set_ylim((0, 1.03) if y == "coverage" else (0, 2))
+    for axes, _ in plots.facets(figure, drawn, x, plots.Axis(label, log=y == "run_ratio"), shift=True):
+        plots.guide(axes, guide)
 
 
-def _trade_off(frame: pd.DataFrame, figure: Any) -> None:
-    drawn = plots.points(frame, "cost", "coverage", frame["rule"], frame["rule"])
-    x, y = plots.Axis(text("cost $ε²·E[τ]/σ²$"), log=True), plots.Axis("coverage")
-    for axes, _ in plots.facets(figure, drawn, x, y, height=1.9, joined=False):
-        plots.guide(axes, frame["level"].iloc[0] - _SHORTFALL)
-        axes.set_xlim(frame["cost"].min() / 1.5, frame["cost"].max() * 1.5)
+def _lowest_cells(standings: pd.DataFrame) -> pd.DataFrame:
+    known = standings.dropna(subset="coverage")
+    cells = pd.DataFrame([row[["coverage", "coverage_low", "coverage_high"]] for row in known["lowest"]], known.index)
+    return known[["part", "rule", "effective_size"]].join(cells.astype(float))
 
 
 def _rules_table(frame: pd.DataFrame) -> Table:
     rows: list[list[Cell]] = []
     for name, own in groups(frame, "rule"):
-        worst = min(rows_of(own.dropna(subset="coverage")), key=lambda row: row.coverage, default=None)
-        missed = where(own, covers="missed")
+        worst, missed = bed.lowest(own), where(own, covers="missed")
         counts = f"{len(missed)} of {len(own)}", f"{missed['who'].nunique()} of {own['who'].nunique()}"
         rows.append([name, MISSING if worst is None else worst.who, measured(worst, "coverage"), *counts])
     caption = (
@@ -77,68 +83,49 @@ def _rules_table(frame: pd.DataFrame) -> Table:
     return Table(caption, head, rows, 2, ["worst", "below the target", "below the target"])
 
 
-def _count(outcomes: pd.Series) -> str:
-    count = Counter(outcomes)
-    return f"met in {count['met']}, undecided in {count['undecided']} and missed in {count['missed']}"
+def _cell_tables(ours: pd.DataFrame) -> dict[str, Table]:
+    def table(caption: Words, cell: Any) -> Table:
+        return spread(caption, ours, bed.row_names(ours), "effective_size", cell, headings.heading("effective_size"))
+
+    return {
+        "coverage": table(
+            "The default rule’s coverage. An arrow marks a clear miss of the target.",
+            lambda row: bed.marked(measured(row, "coverage"), row.covers, "low"),
+        ),
+        "cost": table(text("Its mean run over $n*$."), lambda row: measured(row, "run_ratio", 2)),
+    }
 
 
 def chapter(study: StudyTables) -> Chapter:
-    axes, frame = Axes(study.tables[""], study.kind), with_names(study.tables[""], study.kind)
-    if varying(frame, ["level"]):
-        frame["who"] += ", level " + frame["level"].astype(str)
-    frame = frame.assign(covers=list(map(_covers, rows_of(frame))), affords=list(map(_affords, rows_of(frame))))
-    ours = where(frame, rule="default")
-    short, costly = where(ours, covers="missed"), where(ours, affords="missed")
-    found = Chapter("default-rule", "A default rule for loose precisions")
+    axes, frame = Axes(study.tables[""], study.kind), bed.named(study)
+    frame["covers"] = [bed.covers(row, _SHORTFALL) for row in rows_of(frame)]
+    ours, standings = where(frame, rule="default"), _standings(frame)
+    own_standings, target = where(standings, rule="default"), frame["level"].iloc[0] - _SHORTFALL
+    found = Chapter("default-rule", "The default stopping rule")
     found.facts = {
         "rivals": [name for name in frame["rule"].unique() if name != "default"],
-        "process_count": ours["who"].nunique(),
-        "cells": len(ours),
         "runs": [plain(runs) for runs in (ours["replications"].min(), ours["replications"].max())],
-        "target": f"{frame['level'].iloc[0] - _SHORTFALL:g}",
+        "target": f"{target:g}",
+        "run_targets": _RUN_TARGETS,
         "coverage": extent_of(ours, "coverage"),
-        "covers": _count(ours["covers"]),
-        "affords": _count(ours["affords"]),
-        "short": [min(rows_of(rows), key=lambda row: row.coverage) for _, rows in groups(short, "who")],
-        "doubtful": rows_of(
-            ours[(ours["covers"] == "undecided") & (ours["coverage_high"] < ours["level"] - _SHORTFALL)]
-        ),
-        "costly": [max(rows_of(rows), key=lambda row: row.allowance_used) for _, rows in groups(costly, "who")],
+        "covers": {part: (len(rows), bed.tally(rows["covers"])) for part, rows in bed.parts(ours)},
+        "short": [bed.lowest(rows) for _, rows in groups(where(ours, covers="missed"), "who")],
+        "doubtful": rows_of(ours[(ours["covers"] == "undecided") & (ours["coverage"] < ours["level"] - _SHORTFALL)]),
+        "costs": [row for row in rows_of(own_standings) if row.affords],
+        "loosest": rows_of(where(own_standings, effective_size=ours["effective_size"].min()))[-1],
         "pairs": [],
     }
     if PAIRED in study.tables:
         pairs = comparisons.named_pairs(axes, study.tables[PAIRED])
         found.facts["pairs"] = comparisons.sentences(pairs, comparisons.RUN_LENGTH)
-    down: dict[str, Words] = {"who": "process"}
-    size = headings.heading("effective_size")
-    found.tables = {
-        "coverage": spread(
-            "The default rule’s coverage. An arrow marks a clear miss of the target.",
-            ours,
-            down,
-            "effective_size",
-            _coverage_cell,
-            size,
-        ),
-        "cost": spread(
-            "Its mean run as a share of the allowance. An arrow marks a clear excess.",
-            ours,
-            down,
-            "effective_size",
-            _cost_cell,
-            size,
-        ),
-        "rules": _rules_table(frame),
-    }
-    add_cast(found, axes)
-    caption = "The mean run as a share of the allowance, cut off at 2."
-    found.figures["cost"] = Figure(caption, partial(_by_size, frame, "allowance_used"))
-    if len(known := frame.dropna(subset="coverage")):
-        caption = "Coverage as the precision tightens, from left to right. The dashed line is the target."
-        found.figures["coverage"] = Figure(caption, partial(_by_size, known, "coverage"))
-        caption = "Coverage against cost, with a point for each process and precision. The dashed line is the target."
-        found.figures["trade-off"] = Figure(caption, partial(_trade_off, known))
-    if len(known := ours.dropna(subset="coverage")):
-        lowest = min(rows_of(known), key=lambda row: row.coverage)
-        found.findings = [f"coverage goes down to {measured(lowest, 'coverage')} ({lowest.who})"]
+    found.tables = {**_cell_tables(ours), "summary": _summary_table(own_standings), "rules": _rules_table(frame)}
+    bed.add_bed(found, axes, frame)
+    if len(runs := standings.dropna(subset="run_ratio")):
+        caption = text("The geometric mean of the run over $n*$, for the processes with $κ ≥ 1$.")
+        found.figures["cost"] = Figure(caption, partial(_by_size, runs, "run_ratio", text("run over $n*$"), 1))
+    if (least := bed.lowest(ours)) is not None:
+        caption = text("Each rule’s lowest coverage on any process. The dashed line is the target.")
+        draw = partial(_by_size, _lowest_cells(standings), "coverage", "lowest coverage", target)
+        found.figures["coverage"] = Figure(caption, draw)
+        found.findings = [f"coverage goes down to {measured(least, 'coverage')} ({least.who})"]
     return found

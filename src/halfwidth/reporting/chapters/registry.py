@@ -3,7 +3,16 @@
 from collections.abc import Callable
 
 from halfwidth.reporting.chapter import Chapter
-from halfwidth.reporting.chapters import clt_only, default_rule, fixed_batches, grids, gsmp, increments
+from halfwidth.reporting.chapters import (
+    clt_only,
+    comparison,
+    default_interval,
+    default_rule,
+    fixed_batches,
+    grids,
+    gsmp,
+    increments,
+)
 from halfwidth.reporting.chapters.dong_glynn import whole as dong_glynn
 from halfwidth.reporting.run import StudyTables
 from halfwidth.reporting.views import add_views
@@ -20,6 +29,8 @@ _BY_KIND = _GRIDS | {
     "clt-only": clt_only.chapter,
     "gsmp": gsmp.chapter,
     "default-rule": default_rule.chapter,
+    "default-interval": default_interval.chapter,
+    "comparison": comparison.chapter,
 }
 
 

@@ -1,0 +1,141 @@
+"""How each method of a comparison does over all its processes, and against the first method on the same paths."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from halfwidth.jit import Array, Floats
+from halfwidth.stopping.law import Measured
+from halfwidth.studies.cells import Cell, Row
+from halfwidth.studies.fixed_length import Intervals, exact
+from halfwidth.studies.measures import Results, columns, geometric_mean, mean_of, quantile, root, share_columns
+from halfwidth.studies.pairs import cost_ratio, coverage_difference
+from halfwidth.studies.scaled_cells import bed_columns, known_width, run_ratio, scaled_interval_row
+from halfwidth.studies.stopping import covers, stopping_row
+from halfwidth.workers.fixed import FixedTask
+from halfwidth.workers.stopping import StoppingTask
+
+ALL = "all"
+"""The `bed_part` of a standing over every process."""
+
+
+class Entry(NamedTuple):
+    """A cell's row, and the outcomes of each of its runs."""
+
+    cell: Cell[Any]
+    row: Row
+    covered: Array
+    """Empty for a warm-up."""
+    paid: Floats
+    """The half-width, the run or the squared error, over what a known σ would give."""
+    seconds: Floats
+
+    def first(self, runs: int) -> "Entry":
+        return self._replace(covered=self.covered[:runs], paid=self.paid[:runs], seconds=self.seconds[:runs])
+
+
+def interval_entry(results: Results, cell: Cell[FixedTask], level: float) -> Entry:
+    rows, intervals = results.head(cell), Intervals(results, cell, level)
+    row = scaled_interval_row(results, cell, level) | columns(seconds=quantile(rows["seconds"]))
+    widths = intervals.scaled_width(rows) / known_width(cell, level)
+    return Entry(cell, row, intervals.covers(rows), widths, rows["seconds"])
+
+
+def stopping_entry(results: Results, cell: Cell[StoppingTask]) -> Entry:
+    rows, row = results.head(cell), stopping_row(results, cell)
+    row |= columns(run_ratio=run_ratio(row), seconds=quantile(rows["seconds"])) | bed_columns(cell)
+    covered = covers(cell.task.target, cell.process.steady_mean())
+    assert covered is not None
+    return Entry(cell, row, covered(rows), rows["length"] / (row["kappa"] * row["effective_size"]), rows["seconds"])
+
+
+def warmup_entry(results: Results, cell: Cell[FixedTask]) -> Entry:
+    """`error_ratio` is the root mean square error of the mean that is left, over σ/√n."""
+    rows, (mean, variance), n = results.head(cell), exact(cell.process), cell.task.length
+    squared_errors = (rows["mean"] - mean) ** 2 / (variance / n)
+    row = cell.columns() | {"replications": cell.replications, "steady_mean": mean, "variance_constant": variance}
+    row |= columns(error_ratio=root(mean_of(squared_errors)), share_cut=mean_of(rows["dropped"] / n))
+    row |= columns(seconds=quantile(rows["warmup_seconds"])) | bed_columns(cell)
+    return Entry(cell, row, np.empty(0, np.bool_), squared_errors, rows["warmup_seconds"])
+
+
+def _with_ours(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Entry]]:
+    """Each entry with the first method's in the same setting, both on the runs that they share."""
+    ours: dict[Any, Entry] = {}
+    for entry in entries:
+        assert entry.cell.variant is not None
+        first = ours.setdefault((entry.cell.variant.identity, entry.row.get("effective_size")), entry)
+        runs = min(entry.paid.size, first.paid.size)
+        yield entry.first(runs), first.first(runs)
+
+
+def _error_over_ours(entry: Entry, ours: Entry) -> Measured | None:
+    ratio = cost_ratio(entry.paid, ours.paid)
+    return ratio and root(ratio)
+
+
+def with_paired_errors(entries: Sequence[Entry]) -> list[Row]:
+    return [entry.row | columns(error_over_ours=_error_over_ours(entry, ours)) for entry, ours in _with_ours(entries)]
+
+
+Pairs = Sequence[tuple[Entry, Entry]]
+
+
+class Typical(NamedTuple):
+    """What a method pays over all processes: against a known σ, and against the first method."""
+
+    alone: Measured | None
+    over_ours: Measured | None
+
+
+def _median_ratio(theirs: Floats, ours: Floats) -> Measured | None:
+    return quantile(theirs[ours > 0] / ours[ours > 0]) if (ours > 0).any() else None
+
+
+def typical_width(pairs: Pairs) -> Typical:
+    """Medians over all runs, since a few intervals are very wide."""
+    theirs, ours = (np.concatenate([entry.paid for entry in side]) for side in zip(*pairs, strict=True))
+    return Typical(quantile(theirs), _median_ratio(theirs, ours))
+
+
+def typical_run(pairs: Pairs) -> Typical:
+    """Geometric means over the processes with κ ≥ 1. For the others any floor dwarfs n*."""
+    slow = [(entry, ours) for entry, ours in pairs if entry.row["kappa"] >= 1]
+    alone = geometric_mean([mean_of(entry.paid) for entry, _ in slow])
+    return Typical(alone, geometric_mean([cost_ratio(entry.paid, ours.paid) for entry, ours in slow]))
+
+
+def typical_error(pairs: Pairs) -> Typical:
+    """Geometric means over the processes."""
+    alone = geometric_mean([root(mean_of(entry.paid)) for entry, _ in pairs])
+    return Typical(alone, geometric_mean([_error_over_ours(entry, ours) for entry, ours in pairs]))
+
+
+def _standing(pairs: Pairs, typical: Callable[[Pairs], Typical]) -> Row:
+    theirs, ours = zip(*pairs, strict=True)
+    seconds, our_seconds = (np.concatenate([entry.seconds for entry in side]) for side in (theirs, ours))
+    row: Row = {"processes": len(pairs), "runs": seconds.size}
+    covered, we_covered = (np.concatenate([entry.covered for entry in side]) for side in (theirs, ours))
+    if covered.size:
+        row |= share_columns("coverage", int(covered.sum()), covered.size)
+        row |= columns(coverage_less_ours=coverage_difference(covered, we_covered))
+    if "share_cut" in theirs[0].row:
+        error = math.sqrt(sum(entry.row["share_cut_hw"] ** 2 for entry in theirs)) / len(theirs)
+        row |= columns(share_cut=Measured(float(np.mean([entry.row["share_cut"] for entry in theirs])), error))
+    paid = typical(pairs)
+    row |= columns(paid=paid.alone, paid_over_ours=paid.over_ours)
+    return row | columns(seconds=quantile(seconds), seconds_over_ours=_median_ratio(seconds, our_seconds))
+
+
+def pooled(contest: str, entries: Sequence[Entry], typical: Callable[[Pairs], Typical]) -> Iterator[Row]:
+    """A row for each size and method, over all processes and over each part of the bed."""
+    grouped: dict[tuple[str, Any, str], list[tuple[Entry, Entry]]] = defaultdict(list)
+    for entry, ours in _with_ours(entries):
+        for part in filter(None, (ALL, entry.row["bed_part"])):
+            grouped[part, entry.row.get("effective_size"), entry.row["method_label"]].append((entry, ours))
+    for (part, size, label), pairs in grouped.items():
+        about = {"contest": contest, "bed_part": part, "effective_size": size, "method_label": label}
+        yield about | {"is_ours": all(entry.cell is ours.cell for entry, ours in pairs)} | _standing(pairs, typical)
