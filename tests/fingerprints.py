@@ -24,6 +24,7 @@ from halfwidth.stopping.rule import CalibratedRule
 from halfwidth.studies.measures import law_of
 from halfwidth.workers.calibration import CalibrationTask
 from halfwidth.workers.fixed import FixedTask
+from halfwidth.workers.inspected import InspectedTask
 from halfwidth.workers.reference import ReferenceTask
 from halfwidth.workers.stopping import StoppingTask
 from halfwidth.workers.task import Batch
@@ -184,6 +185,7 @@ def cases():
     add_tasks("an estimator as a rule", stopping_tasks([scheduled]) + stopping_tasks([scheduled], u=None))
     add_calibration("the calibration of an estimator", scheduled)
     add_tasks("warm-up", [FixedTask(means, n, warmup) for warmup in ("auto", 40) for n in (300, 2000)])
+    add_tasks("warnings", [InspectedTask(means, n, diagnosed=True) for n in (40, 300, 9000)])
     add_tasks("joint statistics", [FixedTask(means, 1000, joint=True)])
     add_tasks("reference run", [ReferenceTask(2000)])
     found["plugins' processes"] = {PROCESS_INTERFACE: base.PLUGIN_REVISION}, partial(of_processes, [Plain(), Lamp()])

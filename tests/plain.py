@@ -1,6 +1,7 @@
 """Each statistic written straight from its formula, with no thought for speed."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,3 +76,15 @@ def increments(x, p):
 def regenerative(x, starts):
     cycles = np.split(x, np.flatnonzero(starts))[1:-1]
     return sum((cycle.sum() - x.mean() * cycle.size) ** 2 for cycle in cycles) / x.size
+
+
+class Windows(NamedTuple):
+    variance: float
+    skewness: float
+
+
+def windows(x, length):
+    """From all batches of this length: the estimate of σ², and the skewness of the whole mean."""
+    means = np.convolve(x - x.mean(), np.ones(length) / length, "valid")
+    second, third = np.mean(means**2), np.mean(means**3)
+    return Windows(second * length * x.size / (x.size - length), third / second**1.5 * np.sqrt(length / x.size))

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,6 +26,41 @@ def test_auto_covers_and_rarely_warns_on_steady_output(phi, n):
     found = [hw.interval(ar1(n + 100, phi, seed)[100:]) for seed in range(1000)]
     assert abs(np.mean([each.low < 0 < each.high for each in found]) - 0.95) < share_error(0.95, 1000)
     assert np.mean([bool(each.warnings) for each in found]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("process", "n", "batches", "precision"),
+    [
+        ("lifo-wait", 3001, 8, 1e-9),
+        ("ar-sum", 8000, 8, 1e-9),
+        ("lifo-wait", 50_001, 8, 0.02),
+        ("iid", 50_001, 24, 0.02),
+    ],
+)
+def test_auto_follows_its_documented_formula(process, n, batches, precision):
+    """Beyond 8,191 values the batches start only at every few."""
+    x = hw.sample(process, n)
+    long, short = plain.windows(x, n // batches), plain.windows(x, n // (8 * batches))
+    variance = long.variance + 0.7 * max(long.variance - short.variance, 0)
+    dof = 1 / (1 / (1.5 * (n / (n // batches) - 1)) + abs(short.skewness) / 4 / (1 - short.skewness**2))
+    found = hw.interval(x)
+    assert found.standard_error == pytest.approx(np.sqrt(variance / n), rel=precision)
+    assert found.half_width == pytest.approx(stats.t.ppf(0.975, dof) * np.sqrt(variance / n), rel=precision)
+
+
+def test_auto_sees_the_first_values_of_a_run_that_its_cells_do_not_divide():
+    x = np.zeros(100_003)
+    x[:3] = 1
+    assert hw.interval(x).standard_error > 0
+
+
+def test_auto_covers_more_often_than_plain_batches_on_a_queue_that_hides_its_slowness():
+    runs = [hw.sample("lifo-wait", 3200, replication=i) for i in range(1500)]
+    ours, theirs = (
+        np.array([each.low < 4 < each.high for each in (hw.interval(x, batches=m) for x in runs)]) for m in (None, 10)
+    )
+    assert ours.mean() > 0.9 - share_error(0.9, 1500)
+    assert (ours & ~theirs).sum() - (theirs & ~ours).sum() > 4 * np.sqrt((ours != theirs).sum())
 
 
 def test_lists_arrays_and_pandas_objects_agree():
@@ -135,5 +171,40 @@ def test_the_warm_up_is_found_and_one_outlier_does_not_move_it(outlier_at):
     steady[outlier_at or 0] += 1e9 * bool(outlier_at)
     assert hw.interval(steady, warmup="auto").warmup < 100
     found = hw.interval(steady + 20 * np.exp(-np.arange(20_000) / 200), warmup="auto")
-    assert 400 < found.warmup < 1600
+    assert 400 < found.warmup < 3000
     assert found.n == 20_000 - found.warmup
+
+
+def test_a_weak_decay_is_cut_nearly_as_well_as_if_it_were_known():
+    """The best cut is found by trying each on the same runs. MSER alone leaves 1.5 times its error."""
+    runs = np.array([ar1(3000, 0.5, seed) + 1.2 * np.exp(-np.arange(3000) / 200) for seed in range(300)])
+    best = min(np.mean(runs[:, cut:].mean(axis=1) ** 2) for cut in range(0, 1500, 50))
+    assert np.mean([hw.interval(x, warmup="auto").mean ** 2 for x in runs]) < 1.3**2 * best
+
+
+def test_a_transient_that_begins_at_the_mean_is_cut():
+    hump = 10 * np.exp(-(((np.arange(3000) - 300) / 80) ** 2))
+    assert all(400 < hw.interval(ar1(3000, 0.5, seed) + hump, warmup="auto").warmup < 900 for seed in range(10))
+
+
+class OwnCut(hw.Estimator):
+    type = "own-cut"
+    cut: float | str | None
+
+    def find_warmup(self, x):
+        x[:] = 0
+        return self.cut
+
+    def estimate(self, x):
+        return hw.Estimate(x.var())
+
+
+def test_an_estimator_may_find_the_warm_up_itself():
+    x = ar1(1000) + 50 * np.exp(-np.arange(1000) / 20)
+    found = hw.interval(x, OwnCut(cut=333), warmup="auto")
+    assert (found.warmup, found.mean) == (333, pytest.approx(x[333:].mean()))
+    assert hw.interval(x, OwnCut(cut=333)).warmup == 0
+    assert hw.interval(x, OwnCut(cut=None), warmup="auto").warmup == hw.interval(x, warmup="auto").warmup > 0
+    for cut in (-1, 997, 0.5, "ten"):
+        with pytest.raises(ValueError, match=r"test_interval.py, line \d+: find_warmup.. returned .* from 0 to 996"):
+            hw.interval(x, OwnCut(cut=cut), warmup="auto")

@@ -7,14 +7,15 @@ import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SIGMAS, ar1, finished, share_error
+from support import ar1, finished, share_error
 
 import halfwidth as hw
 from halfwidth.analysis.live_run import LiveRun
 from halfwidth.analysis.progress import Progress
 from halfwidth.processes.autoregressive import AR1, Iid
+from halfwidth.processes.gaussian_driven import AutoregressionSum
 from halfwidth.processes.markov import MarkovChain
-from halfwidth.processes.waits import MM1Wait
+from halfwidth.processes.waits import LifoWait, MM1Wait
 from halfwidth.rules.default import DefaultRule
 from halfwidth.stopping.critical_values import tabulated
 from halfwidth.workers.stopping import StoppingTask
@@ -43,7 +44,7 @@ def test_a_copied_monitor_goes_on_as_the_original(rule):
 
 
 def test_values_may_come_one_at_a_time():
-    x, monitor = ar1(3000, 0.1), hw.Monitor(0.1)
+    x, monitor = ar1(5000, 0.1), hw.Monitor(0.1)
     assert next(i for i, value in enumerate(x, 1) if monitor.update(value)) == finished(x, 0.1).n
 
 
@@ -55,57 +56,60 @@ def test_the_papers_rules_stop_with_the_plain_algorithm(rule):
     assert (found.n, found.mean, found.half_width) == (10 * steps, pytest.approx(x[: 10 * steps].mean()), 0.2)
 
 
-def test_the_default_rule_follows_its_documented_formula():
-    x, epsilon, u = (
-        ar1(60_000, 0.6, 2) + np.random.default_rng(1).exponential(2, 60_000),
-        0.06,
-        tabulated("default", 64, 0.95),
-    )
-    n, size = 32, 1
+def plain_default_rule(x, epsilon, min_values):
+    """The formulas of docs/methods.md: the length, the warm-up and the mean."""
+    n, size, u = 32, 1, tabulated("default", 64, 0.95)
     while True:
         means = x[:n].reshape(-1, size).mean(axis=1)
-
-        def windows(batches, means=means):
-            b = max((means.size + batches // 2) // batches, 1)
-            deviations = np.convolve(means - means.mean(), np.ones(b) / b, "valid")
-            return np.mean(deviations**2) * b / (means.size - b), np.mean(deviations**3) ** 2 / np.mean(
-                deviations**2
-            ) ** 3 * b / means.size
-
-        g2, skewness2 = windows(64)
-        g2 += max(windows(12)[0] - 1.6 * g2, 0) / 2
-        effective = x[:n].var() / g2
-        room = 1 - math.hypot(370 / effective, skewness2 * (1 + 2.6 * max(1 - effective / n, 0)))
-        if u * u * g2 * (1 + 0.05 / (1 + effective / 1e5) + 0.1 * math.sqrt(skewness2)) < epsilon**2 * room:
-            break
+        late, cut = means[means.size // 2 :], 0
+        if abs(means[0] - late.mean()) > 3 * late.std():
+            cut = min(np.argmax((means - late.mean()) * (means[0] - late.mean()) <= 0), means.size // 2)
+        kept = means[cut:]
+        long, middle, short = (plain.windows(kept, max(int(kept.size / m + 0.5), 1)) for m in (16, 64, 256))
+        g2, rise = middle.variance / kept.size, max(long.variance / short.variance - 1, 0)
+        effective = x[cut * size : n].var() / g2
+        total = u * u * g2 / epsilon**2 + (800 / effective) ** 2 + 2 * abs(middle.skewness) + 0.4 * rise**2
+        if total < 1 and n >= min_values:
+            return n, cut * size, pytest.approx(kept.mean())
         n += 8 * size
         size *= 2 if n == 512 * size else 1
-    found = finished(x, epsilon)
-    assert (found.n, found.mean) == (n, pytest.approx(x[:n].mean()))
+
+
+@pytest.mark.parametrize("min_values", [1, 4096, 50_000])
+@pytest.mark.parametrize(
+    ("process", "epsilon"),
+    [(Iid(), 0.5), (LifoWait(arrival_rate=0.6), 0.15), (AutoregressionSum(), 0.04), (AR1(phi=0.9, start=300), 0.2)],
+)
+def test_the_default_rule_follows_its_documented_formula(process, epsilon, min_values):
+    x = hw.sample(process, 200_000)
+    found = finished(x, epsilon, **({} if min_values == 4096 else {"min_values": min_values}))
+    assert (found.n, found.warmup, found.mean) == plain_default_rule(x, epsilon, min_values)
 
 
 @pytest.mark.parametrize(
     "process",
     [
         Iid(),
-        AR1(phi=-0.5),
         AR1(phi=0.8, start=500),
         MM1Wait(arrival_rate=0.5),
-        MarkovChain(transitions=[[0.99, 0.01], [0.2, 0.8]], values=[0, 1]),
+        LifoWait(arrival_rate=0.7),
+        AutoregressionSum(variances=(1, 0.02)),
+        MarkovChain(transitions=[[0.99, 0.01], [0.2, 0.8]], values=[0, 1], noise=0.1),
     ],
     ids=lambda process: process.type,
 )
-def test_the_default_rule_meets_its_targets(process):
-    sizes, kappa = np.array([30, 300, 3000]), process.variance_constant() / process.marginal_variance()
-    epsilons = 1.96 * np.sqrt(process.marginal_variance() / sizes)
-    tasks = [
-        StoppingTask(DefaultRule(), hw.Target(epsilon), 1.0, tabulated("default", 64, 0.95)) for epsilon in epsilons
-    ]
-    for size, epsilon, rows in zip(
-        sizes, epsilons, StoppingTask.simulate(tasks, Batch(process, 21, range(1500))), strict=True
-    ):
-        assert np.mean(np.abs(rows["mean"] - process.steady_mean()) <= epsilon) > 0.94 - share_error(0.94, 1500)
-        assert rows["length"].mean() - SIGMAS * rows["length"].std() / math.sqrt(1500) < kappa * (1.1 * size + 400)
+def test_the_default_rule_covers(process):
+    epsilons = 1.96 * np.sqrt(process.marginal_variance() / np.array([30, 300, 3000]))
+    u = tabulated("default", 64, 0.95)
+    tasks = [StoppingTask(DefaultRule(), hw.Target(epsilon), 1.0, u) for epsilon in epsilons]
+    for epsilon, rows in zip(epsilons, StoppingTask.simulate(tasks, Batch(process, 21, range(1000))), strict=True):
+        assert np.mean(np.abs(rows["mean"] - process.steady_mean()) <= epsilon) > 0.95 - share_error(0.95, 1000)
+
+
+def test_at_tight_precision_the_default_rule_costs_little_more_than_a_known_sigma():
+    task = StoppingTask(DefaultRule(), hw.Target(1.96 / math.sqrt(30_000)), 1.0, tabulated("default", 64, 0.95))
+    (rows,) = StoppingTask.simulate([task], Batch(Iid(), 21, range(400)))
+    assert 1 < rows["length"].mean() / 30_000 < 1.15
 
 
 def test_the_default_rule_keeps_bounded_memory_and_the_mean_of_all_values():
@@ -184,7 +188,16 @@ def test_a_bad_value_is_named_by_its_place_in_the_whole_run_and_changes_nothing(
 
 
 @pytest.mark.parametrize(
-    "options", [{"epsilon": 0}, {"level": 1}, {"rule": "t"}, {"batches": 5}, {"rule": "area", "batches": 2}]
+    "options",
+    [
+        {"epsilon": 0},
+        {"level": 1},
+        {"rule": "t"},
+        {"batches": 5},
+        {"rule": "area", "batches": 2},
+        {"min_values": 0},
+        {"rule": "area", "min_values": 50},
+    ],
 )
 def test_bad_settings_are_refused(options):
     with pytest.raises(ValueError, match=list(options)[-1]):

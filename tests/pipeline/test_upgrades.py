@@ -32,18 +32,29 @@ def replan(home):
     return run_here(home, stop_after=0)
 
 
+def unrevised(frame):
+    """The default rule has been corrected since the release."""
+    return frame[frame["method"] != "default"] if "method" in frame else frame
+
+
 def assert_released_values(run):
     for path in RELEASED.glob("run/tables/*.csv"):
-        released, ours = (pd.read_csv(file, dtype=str) for file in (path, run / "tables" / path.name))
+        released, ours = (unrevised(pd.read_csv(file, dtype=str)) for file in (path, run / "tables" / path.name))
         pd.testing.assert_frame_equal(ours[released.columns], released, obj=path.name)
 
 
-def test_a_released_folder_is_used_whole_and_left_as_it_is(home):
+def test_a_released_folder_is_kept_whole_and_only_the_corrected_rule_is_run_again(home):
+    before = {name: hw.load(home / "run").raw(name) for name in ("guarded", "rules")}
     shutil.rmtree(home / "run/tables")
     plan = run_here(home)
-    assert (plan.shards, plan.notices) == ([], [])
-    assert shards(home) == shards(RELEASED)
+    assert [cell["method"] for cell in simulated_cells(plan)] == ["default", "default"]
+    assert ["the rule default was at revision 1 and is now at 2" in notice for notice in plan.notices] == [True, True]
+    assert shards(RELEASED).items() < shards(home).items()
     assert_released_values(plan.folder)
+    after = hw.load(plan.folder)
+    assert after.raw("guarded")["length"].min() >= 40_960 > before["guarded"]["length"].max()
+    for old in before.values():
+        assert set(old["mean"]) <= set(after.raw()["mean"])
 
 
 def test_a_fresh_run_gives_the_released_values_and_raw_rows(home):
@@ -51,14 +62,13 @@ def test_a_fresh_run_gives_the_released_values_and_raw_rows(home):
     assert_released_values(run_here(home).folder)
     released, ours = hw.load(RELEASED / "run"), hw.load(home / "run")
     for study in released.provenance["config"]["studies"]:
-        before, now = released.raw(study["name"]), ours.raw(study["name"])
+        before, now = unrevised(released.raw(study["name"])), unrevised(ours.raw(study["name"]))
         assert set(now) - set(before) <= {"method_label"}
         pd.testing.assert_frame_equal(now[before.columns], before, check_dtype=False, rtol=1e-8, obj=study["name"])
 
 
 def test_more_replications_extend_released_shards(home, tmp_path):
-    config = "name: run\nseed: 7\nstudies: [{kind: stopping, name: a, process: iid, method: default, delta: 10, "
-    config += "epsilon: 0.1, replications: 9}]"
+    config = "name: run\nseed: 7\nstudies: [{kind: fixed-length, name: a, process: ar1, length: 200, replications: 9}]"
     plan = run_here(home, config)
     assert [piece.replications for shard in plan.shards for piece in shard.pieces] == [range(6, 9)]
     pd.testing.assert_frame_equal(hw.load(plan.folder).raw("a"), hw.load(run_here(tmp_path, config).folder).raw("a"))
@@ -67,16 +77,16 @@ def test_more_replications_extend_released_shards(home, tmp_path):
 def test_the_default_rules_former_step_is_recomputed_with_the_reason(home):
     edit(home / "config.yaml", "delta: 10, ", "")
     plan = run_here(home)
-    assert [(cell["method"], cell["delta"]) for cell in simulated_cells(plan)] == [("default", 1)]
-    (notice,) = plan.notices
-    assert "cells of 'guarded', since the default rule now takes delta: 1" in notice
+    assert {(cell["method"], cell["delta"]) for cell in simulated_cells(plan)} == {("default", 1)}
+    assert "cells of 'guarded', since the default rule now takes delta: 1" in plan.notices[0]
     assert shards(RELEASED).items() < shards(home).items()
-    assert hw.load(plan.folder).table("guarded")["mean_length"].item() < 1000
+    assert hw.load(plan.folder).table("guarded")["mean_length"].item() == 4096
 
 
 def test_released_plugins_are_told_apart_and_outlive_a_new_one(home):
     shutil.copy(METHODS, home)
     edit(home / "config.yaml", "plugins: [", "plugins: [mine.py, ")
+    assert {cell["method"] for cell in simulated_cells(run_here(home))} == {"default"}
     assert replan(home).shards == []
     edit(home / "level.py", "2.0", "3.25")
     plan = replan(home)
@@ -128,7 +138,7 @@ def test_an_edit_recomputes_only_the_cells_of_the_files_that_it_reaches(tmp_path
     edit(tmp_path / "third.py", "import Blocks", "import Blocks  # only imported here")
     assert recomputed() == {"third"}
     # Doubling calls `hw.interval`, whose numbers this would change.
-    monkeypatch.setattr(Auto, "revision", 2)
+    monkeypatch.setattr(Auto, "revision", Auto.revision + 1)
     assert recomputed() == {"blocks", "doubling", "third"}
     assert kept.items() < shards(tmp_path).items()
 

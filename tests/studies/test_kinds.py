@@ -96,6 +96,7 @@ def test_the_delta_method_estimates_a_markov_models_variance_per_transition(run)
 def test_the_default_rule_study_sets_epsilon_from_the_effective_size(run):
     found = rows(run, "d")
     assert [row["epsilon"] for row in found] == pytest.approx([1.959964 / math.sqrt(1000)] * 4)
+    assert found[0]["run_ratio"] == pytest.approx(found[0]["mean_length"] / 1000)
     assert found[0]["allowance_used"] == pytest.approx(found[0]["mean_length"] / 1500)
 
 

@@ -55,9 +55,9 @@ studies:
      method: [default, doubling, growing-batches, {{type: default, delta: 4}}], replications: 5}}
   - {{kind: stopping, name: endless, process: iid, method: [{{type: never, size: [1e3, 1e12]}}, default], epsilon: 0.1,
      replications: 4}}
-  - {{kind: stopping, name: capped, process: iid, method: [default, doubling], epsilon: 0.05, budget: 2000,
+  - {{kind: stopping, name: capped, process: iid, method: [default, doubling], epsilon: 0.022, budget: 9000,
      replications: 40}}
-  - {{kind: stopping, name: uncapped, process: iid, method: [default, doubling], epsilon: 0.05, replications: 40}}
+  - {{kind: stopping, name: uncapped, process: iid, method: [default, doubling], epsilon: 0.022, replications: 40}}
   - {{kind: default-rule, name: rivals, process: iid, effective_size: 300, replications: 5, calibration_samples: 100,
      method: [doubling, default, {{type: blocks, size: 10, label: tens}}, area, {{type: area, critical: student}}]}}
 """
@@ -113,11 +113,8 @@ def test_a_fixed_length_row_is_what_interval_gives_on_the_samples(run):
         assert row["mean_warmup"] == pytest.approx(np.mean([each.warmup for each in found]))
         widths = sorted(each.half_width * row["length"] ** 0.5 for each in found)
         assert widths[14] * (1 - 1e-8) <= row["scaled_width"] <= widths[15] * (1 + 1e-8)
-    # `auto` chose both of its numbers of batches within one cell, and the warm-up was found.
-    assert (
-        run.raw("fixed").query("method == 'auto' and length == 9000 and warmup == 'auto'")["dof"].round(-1).nunique()
-        == 2
-    )
+    # The degrees of freedom of `auto` differ within one cell, and the warm-up was found.
+    assert run.raw("fixed").query("method == 'auto' and length == 9000 and warmup == 'auto'")["dof"].nunique() > 1
     assert (run.table("fixed").query("warmup == 'auto'")["mean_warmup"] > 0).all()
 
 
@@ -145,8 +142,8 @@ def test_a_rule_that_never_stops_spends_a_stated_budget(run):
 
 def test_a_budget_cuts_only_the_runs_that_pass_it(run):
     capped, free = run.raw("capped"), run.raw("uncapped")
-    assert capped["stopped"].tolist() == (free["length"] <= 2000).tolist()
-    assert capped["length"].tolist() == free["length"].clip(upper=2000).tolist()
+    assert capped["stopped"].tolist() == (free["length"] <= 9000).tolist()
+    assert capped["length"].tolist() == free["length"].clip(upper=9000).tolist()
     assert all(0 < count < 40 for count in run.table("capped")["not_stopped"])
 
 

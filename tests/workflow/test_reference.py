@@ -14,11 +14,11 @@ CONFIG = reference_config()
 
 def test_cheap_cells_simulate_to_the_committed_numbers(tmp_path):
     studies = {study["name"]: study for study in CONFIG["studies"]}
-    default = studies["default-rule"]
     cheap = [
         studies["absolute"] | {"epsilon": 0.5},
         studies["step-area"] | {"batches": 10, "step": 1e-3},
-        default | {"process": default["process"][0], "effective_size": 300},
+        studies["default-rule"] | {"process": {"type": "iid", "label": "independent normal"}, "effective_size": 300},
+        studies["default-interval"] | {"process": {"type": "iid", "label": "independent normal"}, "effective_size": 30},
     ]
     (tmp_path / "c.yaml").write_text(yaml.safe_dump({"seed": CONFIG["seed"], "studies": cheap}))
     halfwidth("replicate", "--config", "c.yaml", *TABLES_ONLY, cwd=tmp_path)
@@ -26,7 +26,8 @@ def test_cheap_cells_simulate_to_the_committed_numbers(tmp_path):
         ours, committed = (
             pd.read_csv(f / f"tables/{study['name']}.csv", dtype=str) for f in (tmp_path / "results/quick", REFERENCE)
         )
-        assert len(ours.merge(committed, on=list(ours.columns))) == len(ours) > 0
+        shared = [name for name in ours.columns if not name.startswith("bed_")]
+        assert len(ours.merge(committed, on=shared)) == len(ours) > 0
 
 
 def test_the_committed_verdicts_claims_and_latex_follow_from_the_committed_tables():

@@ -24,7 +24,6 @@ _FEWEST_IN_TAIL = 32
 _BORDER_INDEX = 1.8  # what the index 2, where the variance ends, looks like in distances from the median
 _TAIL_ERRORS = 3.5  # standard errors by which a tail must be heavier than that
 _TAIL_SPREAD = 1.8  # a tail that is four times as rare lies twice as far out at the index 2, and further below that
-_MOST_CHAINS = 512
 _FEWEST_STEPS = 8  # of each chain
 _CHAIN_CLOSENESS = 0.7
 _LISTED_CHAINS = 8
@@ -120,7 +119,7 @@ def _mean_squared_steps(x: Floats, most: int) -> Floats:
 
 def _interleaved(head: Floats) -> str | None:
     """Values k apart are much closer than any nearer ones, and the k series that this makes move independently."""
-    most = min(head.size // _FEWEST_STEPS, _MOST_CHAINS)
+    most = head.size // _FEWEST_STEPS
     if most < _FEWEST_STEPS:
         return None
     outer = head.size // 100
@@ -133,7 +132,9 @@ def _interleaved(head: Floats) -> str | None:
     closer = steps[1:] < min(_CHAIN_CLOSENESS, 1 - 2 * chance) * np.minimum.accumulate(steps)[:-1]
     if not closer.any():
         return None
-    chains = 2 + int(np.argmax(closer))
+    chains = 2 + int(np.flatnonzero(closer)[-1])
+    if steps[0] < np.mean(steps[: chains - 1]) / 2:  # a smooth cycle, in which neighbours are close too
+        return None
     moves = x[chains:] - x[:-chains]
     moves -= moves.mean()
     # Negative correlation and a model's own cycle also bring such values close, but they move neighbours together.

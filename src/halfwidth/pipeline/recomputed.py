@@ -6,14 +6,14 @@ from collections.abc import Container, Iterator
 from halfwidth.catalog import Catalog, Versions, code_name, data_name
 from halfwidth.pipeline import format1
 from halfwidth.pipeline.config import Config
-from halfwidth.pipeline.identity import all_versions, key_of, settings_key
+from halfwidth.pipeline.identity import all_versions, settings_key
 from halfwidth.pipeline.store import Stored
 from halfwidth.studies.base import Study
 from halfwidth.studies.cells import varying_settings
 from halfwidth.workers.task import Json
 
 _LISTED = 12
-_FORMER_DELTA = "the default rule now takes delta: 1 unless told, as `run_until` does (delta: 10 gives the old cells)"
+_FORMER_DELTA = "the default rule now takes delta: 1 unless told, as `run_until` does, and has been revised"
 
 
 def _changes(old: Versions, new: Versions, catalog: Catalog) -> list[str]:
@@ -40,10 +40,10 @@ class _Earlier:
 
     def __init__(self, stored: Stored, wanted: Container[str], catalog: Catalog) -> None:
         self._catalog = catalog
-        self._unused = {key: identity for key, identity in stored.identities.items() if key not in wanted}
-        self._format_1 = stored.format_1_keys
+        unused = {key: identity for key, identity in stored.identities.items() if key not in wanted}
+        self._format_1 = {settings_key(identity) for key, identity in unused.items() if key in stored.format_1_keys}
         self._versions: dict[str, list[Versions]] = defaultdict(list)
-        for identity in self._unused.values():
+        for identity in unused.values():
             self._versions[settings_key(identity)].append(all_versions(identity))
 
     def reason(self, identity: Json) -> str | None:
@@ -51,7 +51,7 @@ class _Earlier:
             fewest = min((_changes(old, all_versions(identity), self._catalog) for old in versions), key=len)
             return " and ".join(fewest) or None
         former = format1.with_former_delta(identity)
-        if former and key_of(former) in self._unused and key_of(former) in self._format_1:
+        if former and settings_key(former) in self._format_1:
             return _FORMER_DELTA
         return None
 

@@ -28,6 +28,7 @@ from halfwidth.workers.stopping import StoppingTask, TimedStoppingTask
 
 STOPPING, WARM_UP, STANDINGS = "-stopping", "-warmup", "-standings"
 NO_CUT = "no cut"
+_SIZE = ("intervals", "effective_size")
 
 
 class IntervalContest(Settings):
@@ -53,14 +54,13 @@ class WarmupContest(Settings):
 
 
 @contextlib.contextmanager
-def _within(key: str, *own_keys: str) -> Iterator[None]:
-    """Points a fault at the contest, unless it is about one of the study's `own_keys`."""
+def _within(contest: str, renamed: dict[str, tuple[str, ...]]) -> Iterator[None]:
+    """Points a fault at the contest's key of the same name, or at the one that `renamed` gives."""
     try:
         yield
     except KeyFault as fault:
-        if fault.keys[:1] and fault.keys[0] in own_keys:
-            raise
-        raise KeyFault(str(fault), key, *fault.keys) from None
+        key, *rest = fault.keys or ("method",)
+        raise KeyFault(str(fault), *renamed.get(str(key), (contest, key)), *rest) from None
 
 
 class Comparison(Calibrating, Study):
@@ -89,7 +89,7 @@ class Comparison(Calibrating, Study):
 
     @cached_property
     def _interval_cells(self) -> list[Cell[FixedTask]]:
-        with _within("intervals", "process"):
+        with _within("intervals", {"process": ("process",), "length": _SIZE, "warmup": _SIZE}):
             methods = estimators((OUR_ESTIMATOR, *self.intervals.method), self.pilots)
             cells = IntervalCells(methods, self.pilots, timed=True)
             return [
@@ -104,7 +104,7 @@ class Comparison(Calibrating, Study):
         if not self.stopping:
             return []
         found: dict[str, Cell[StoppingTask]] = {}
-        with _within("stopping", "process"):
+        with _within("stopping", {"process": ("process",), "level": ("level",)}):
             procedures = [make_procedure(e, {"delta": 1.0}, self.pilots) for e in (OUR_RULE, *self.stopping.method)]
             table = RuleColumns(procedures)
             for at in product(variant=self.process, size=self.stopping.effective_size, procedure=procedures):
@@ -124,7 +124,7 @@ class Comparison(Calibrating, Study):
         if not self.warmup:
             return []
         found = []
-        with _within("warmup"):
+        with _within("warmup", {"warmup": ("warmup", "length")}):
             methods = estimators((OUR_ESTIMATOR, *self.warmup.method), self.pilots)
             cells = IntervalCells(methods, self.pilots, timed=True)
             for variant in self.warmup.process:
