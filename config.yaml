@@ -213,6 +213,24 @@ studies:
     replications: {quick: 200, paper: 4000}
     time_budget: {quick: 4e6, paper: 3e8}
     min_replications: {quick: 5, paper: 200}
+  - kind: stopping
+    name: hidden-components
+    title: Where the default rule fails
+    text: >-
+      These two processes are not in the test bed. We met them while tuning, and no choice of the constants within the
+      targets for cost covered them. In the first few thousand values, neither can well be told from its noise.
+      The second rule is the same with a higher floor.
+    process:
+      - {type: ar-sum, phis: [0.5, 0.999], variances: [1, 0.01], label: very slow and small component}
+      - type: markov-chain
+        label: rare bursts in loud noise
+        transitions: [[0.999, 0.001], [0.02, 0.98]]
+        values: [0, 2]
+        noise: 1
+    method: [default, {type: default, min_values: 1e5}]
+    epsilon: [0.1, 0.06, 0.04, 0.02]
+    replications: {quick: 100, paper: 4000}
+    figure: {x: epsilon, y: coverage, lines: method, panels: process}
   - kind: default-interval
     name: default-interval
     process: test-bed

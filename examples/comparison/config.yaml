@@ -8,7 +8,7 @@ studies:
     name: peers
     process: test-bed
     replications: 200
-    fewer_replications: {stacie: 8, kim-convergence: 6, red: 50, pymbar-warmup: 100}
+    fewer_replications: {stacie: 6, kim-convergence: 12, red: 40, pymbar-warmup: 100}
     intervals:
       effective_size: [30, 300]
       method:

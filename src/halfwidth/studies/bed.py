@@ -1,7 +1,7 @@
 """The test bed: processes with an exact mean, σ² and variance, on which the defaults are scored.
 
 The held-out families were set aside before any constant of the defaults was chosen. Keep it so: tune on the others,
-and add new held-out families once these have guided a choice.
+and replace a held-out family once it has guided a choice.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,7 @@
 """Short runs before a study, which size its jobs and find a plugin's faults. Their findings are remembered."""
 
 import json
+import math
 import time
 import warnings
 from collections.abc import Callable
@@ -140,7 +141,8 @@ class Pilots:
         """The cost of a value in a run of about this length: as the method states it, or else as measured."""
         if type(method) not in self.catalog.origins:
             return method.nanoseconds() or 0.0
-        length = min(length, _METHOD_VALUES)
+        # A few lengths serve all, since each trial of a slow method delays the plan.
+        length = min(4 ** math.ceil(math.log2(length) / 2), _METHOD_VALUES)
         with warnings.catch_warnings(action="ignore"):
             found = self._recall(f"trial of {length}", method, lambda: plugin_checks.try_method(method, length))
         trial = plugin_checks.Trial(*found)

@@ -11,7 +11,7 @@ from halfwidth.reporting.chapters.grids import add_cast
 from halfwidth.reporting.frames import groups, rows_of, varying
 from halfwidth.reporting.run import StudyTables
 from halfwidth.reporting.table import Cell, Marked, Table
-from halfwidth.reporting.text import Words
+from halfwidth.reporting.text import Words, text
 from halfwidth.reporting.verdicts import SMALLEST_P, below
 from halfwidth.studies.measures import share_columns
 
@@ -95,4 +95,4 @@ def add_bed(chapter: Chapter, axes: Axes, frame: pd.DataFrame) -> None:
     table, firsts = chapter.tables["processes"], frame.drop_duplicates(axes.process_settings)
     kappas = dict(zip(axes.process_names()[firsts.index], firsts["kappa"], strict=True))
     rows = [[*row, f"{kappas[row[0]]:.3g}"] for row in table.rows]
-    chapter.tables["processes"] = Table(table.caption, [*table.head, "κ"], rows, table.keys)
+    chapter.tables["processes"] = Table(table.caption, [*table.head, text("$κ$")], rows, table.keys)

@@ -93,37 +93,33 @@ def _warmup_wins(cuts: pd.DataFrame) -> list[str]:
     ]
 
 
-def _dots(axes: Any, standings: pd.DataFrame, column: str, labels: dict[Any, str], factor: float = 1.0) -> None:
-    """A row for each method, and in it a dot for each size."""
-    methods, sizes = list(standings["method_label"].unique()), groups(standings, "effective_size")
-    for place, (size, rows) in enumerate(sizes):
-        heights = [methods.index(method) + 0.25 * (place - (len(sizes) - 1) / 2) for method in rows["method_label"]]
-        label = labels.get(size)
-        look = plots.look(list(labels.values()).index(label) % plots.MAX_LINES) if label else plots.Look("#000000", "o")
+def _dots(axes: Any, standings: pd.DataFrame, column: str, looks: dict[str, plots.Look], factor: float = 1.0) -> None:
+    """A row for each method, and in it a dot for each setting."""
+    methods, settings = list(standings["method_label"].unique()), groups(standings, "setting")
+    for place, (setting, rows) in enumerate(settings):
+        heights = [methods.index(method) + 0.25 * (place - (len(settings) - 1) / 2) for method in rows["method_label"]]
         drawn = plots.points(rows, column, column, "", "").reindex(rows.index)
         errors = factor * drawn[["below", "above"]].to_numpy(float).T
-        style = {"linestyle": "none", "elinewidth": 0.7, "capsize": 1.5, "label": label, **look._asdict()}
-        axes.errorbar(factor * rows[column], heights, xerr=errors, **style)
+        style = {"linestyle": "none", "elinewidth": 0.7, "capsize": 1.5, **looks[setting]._asdict()}
+        axes.errorbar(factor * rows[column], heights, xerr=errors, label=setting or None, **style)
     axes.set_yticks(range(len(methods)), [plots.literal(method) for method in methods])
     axes.set_ylim(len(methods) - 0.5, -0.5)
     axes.axhspan(-0.5, 0.5, color="0.93", zorder=0)
 
 
 def _overview(standings: pd.DataFrame, level: float, figure: Any) -> None:
+    standings = standings.assign(setting=[_setting(_CONTESTS[row.contest], row) for row in rows_of(standings)])
+    looks = {setting: plots.look(i % plots.MAX_LINES) for i, setting in enumerate(standings["setting"].unique())}
     contests = groups(standings, "contest")
     heights = [rows["method_label"].nunique() + 0.5 for _, rows in contests]
     figure.set_size_inches(7.2, 0.24 * sum(heights) + 0.75 * len(contests) + 0.3)
     grid = figure.subplots(len(contests), 3, squeeze=False, sharey="row", height_ratios=heights)
-    shown: dict[str, str] = {}
     for (name, rows), (quality, paid, time) in zip(contests, grid, strict=True):
         contest = _CONTESTS[name]
-        own = {row.effective_size: _setting(contest, row) for row in rows_of(rows) if contest.size}
-        shown |= {label: label for label in own.values()}
-        labels = {**{label: label for label in shown}, **own}
-        _dots(quality, rows, "coverage" if contest.size else "share_cut", labels)
-        _dots(paid, rows, "paid", labels)
+        _dots(quality, rows, "coverage" if contest.size else "share_cut", looks)
+        _dots(paid, rows, "paid", looks)
         timed = rows["method_label"] != NO_CUT
-        _dots(time, rows.assign(seconds=rows["seconds"].where(timed)), "seconds", labels, 1e3)
+        _dots(time, rows.assign(seconds=rows["seconds"].where(timed)), "seconds", looks, 1e3)
         quality.set(xlabel="coverage" if contest.size else "share of the run cut")
         quality.set_title(name.capitalize(), loc="left", fontweight="bold")
         paid.set(xlabel=plots.literal(text(contest.paid)))

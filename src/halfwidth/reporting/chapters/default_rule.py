@@ -70,17 +70,25 @@ def _lowest_cells(standings: pd.DataFrame) -> pd.DataFrame:
     return known[["part", "rule", "effective_size"]].join(cells.astype(float))
 
 
-def _rules_table(frame: pd.DataFrame) -> Table:
+def _rules_table(frame: pd.DataFrame, standings: pd.DataFrame) -> Table:
     rows: list[list[Cell]] = []
     for name, own in groups(frame, "rule"):
         worst, missed = bed.lowest(own), where(own, covers="missed")
         counts = f"{len(missed)} of {len(own)}", f"{missed['who'].nunique()} of {own['who'].nunique()}"
-        rows.append([name, MISSING if worst is None else worst.who, measured(worst, "coverage"), *counts])
-    caption = (
-        "Each rule’s worst coverage over all processes and precisions, and how often it clearly misses the target."
+        tightest = rows_of(where(standings, rule=name, effective_size=own["effective_size"].max()))[-1]
+        run = bed.marked(measured(tightest, "run_ratio", 2), tightest.affords, "high")
+        rows.append([name, MISSING if worst is None else worst.who, measured(worst, "coverage"), *counts, run])
+    caption = text(
+        "Each rule’s worst coverage over all processes and precisions, how often it clearly misses that target, and "
+        "its run over $n*$ at the tightest precision. An arrow marks a clear excess."
     )
-    head = ["rule", "its worst process", "coverage", "cells", "processes"]
-    return Table(caption, head, rows, 2, ["worst", "below the target", "below the target"])
+    head = ["rule", "its worst process", "coverage", "cells", "processes", "run"]
+    return Table(caption, head, rows, 2, ["worst", "below the target", "below the target", ""])
+
+
+def _run_cell(row: Any) -> str:
+    """Runs that all end at the floor have no error."""
+    return measured(row, "run_ratio", 2) if row.run_ratio_hw else f"{row.run_ratio:,.2f}"
 
 
 def _cell_tables(ours: pd.DataFrame) -> dict[str, Table]:
@@ -92,7 +100,7 @@ def _cell_tables(ours: pd.DataFrame) -> dict[str, Table]:
             "The default rule’s coverage. An arrow marks a clear miss of the target.",
             lambda row: bed.marked(measured(row, "coverage"), row.covers, "low"),
         ),
-        "cost": table(text("Its mean run over $n*$."), lambda row: measured(row, "run_ratio", 2)),
+        "cost": table(text("Its mean run over $n*$."), _run_cell),
     }
 
 
@@ -118,7 +126,11 @@ def chapter(study: StudyTables) -> Chapter:
     if PAIRED in study.tables:
         pairs = comparisons.named_pairs(axes, study.tables[PAIRED])
         found.facts["pairs"] = comparisons.sentences(pairs, comparisons.RUN_LENGTH)
-    found.tables = {**_cell_tables(ours), "summary": _summary_table(own_standings), "rules": _rules_table(frame)}
+    found.tables = {
+        **_cell_tables(ours),
+        "summary": _summary_table(own_standings),
+        "rules": _rules_table(frame, standings),
+    }
     bed.add_bed(found, axes, frame)
     if len(runs := standings.dropna(subset="run_ratio")):
         caption = text("The geometric mean of the run over $n*$, for the processes with $κ ≥ 1$.")
