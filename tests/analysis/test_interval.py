@@ -208,3 +208,8 @@ def test_an_estimator_may_find_the_warm_up_itself():
     for cut in (-1, 997, 0.5, "ten"):
         with pytest.raises(ValueError, match=r"test_interval.py, line \d+: find_warmup.. returned .* from 0 to 996"):
             hw.interval(x, OwnCut(cut=cut), warmup="auto")
+
+
+def test_a_brief_start_far_beyond_the_noise_is_always_cut():
+    runs = (hw.sample({"type": "ar1", "phi": 0.8, "start": 200}, 3000, replication=i) for i in range(300))
+    assert min(hw.interval(x, warmup="auto").warmup for x in runs) >= 10

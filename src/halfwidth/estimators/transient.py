@@ -10,14 +10,13 @@ from halfwidth.estimators.batches import overlapping
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 
-REVISION = 2
+REVISION = 3
 """Of `warmup`. Stored results with an automatic warm-up are keyed by it."""
 _BATCH = 5
 _WINDOWS = 50  # the moving average that must cross the settled mean spans this part of the run
 _BEYOND_CROSSING = 1.5  # a decaying transient goes on under the noise
-# Standard errors by which the part cut must differ from the rest. MSER needs more, since it searches the whole half.
-_CLEAR_CROSSING = 2.5
-_CLEAR_MSER = 5.0
+_CLEAR = 2.5  # standard errors by which the part cut must differ from the rest
+_CLEAR_MSER = 5.0  # more, since MSER searches the whole half; unless the start is plainly far
 
 
 def _clipped_means(values: Floats) -> Floats:
@@ -68,9 +67,11 @@ def warmup(values: Floats) -> int:
     if values.size < 8 * _BATCH:
         return 0
     means, cut = _clipped_means(values), 0
-    if _differs(means, crossing := _first_crossing(means), _CLEAR_CROSSING):
+    if _differs(means, crossing := _first_crossing(means), _CLEAR):
         cut = min(int(_BEYOND_CROSSING * crossing), means.size // 2)
-    if (least := _mser(means)) > cut and _differs(means, least, _CLEAR_MSER):
+    late = means[means.size // 2 :]
+    starts_far = not late.min() <= means[0] <= late.max()
+    if (least := _mser(means)) > cut and _differs(means, least, _CLEAR if starts_far else _CLEAR_MSER):
         cut = least
     return _BATCH * cut
 

@@ -133,9 +133,11 @@ def _standing(pairs: Pairs, typical: Callable[[Pairs], Typical]) -> Row:
 def pooled(contest: str, entries: Sequence[Entry], typical: Callable[[Pairs], Typical]) -> Iterator[Row]:
     """A row for each size and method, over all processes and over each part of the bed."""
     grouped: dict[tuple[str, Any, str], list[tuple[Entry, Entry]]] = defaultdict(list)
-    for entry, ours in _with_ours(entries):
-        for part in filter(None, (ALL, entry.row["bed_part"])):
-            grouped[part, entry.row.get("effective_size"), entry.row["method_label"]].append((entry, ours))
-    for (part, size, label), pairs in grouped.items():
+    pairs = list(_with_ours(entries))
+    for part in dict.fromkeys([ALL, *(entry.row["bed_part"] for entry in entries if entry.row["bed_part"])]):
+        for entry, ours in pairs:
+            if part in (ALL, entry.row["bed_part"]):
+                grouped[part, entry.row.get("effective_size"), entry.row["method_label"]].append((entry, ours))
+    for (part, size, label), own in grouped.items():
         about = {"contest": contest, "bed_part": part, "effective_size": size, "method_label": label}
-        yield about | {"is_ours": all(entry.cell is ours.cell for entry, ours in pairs)} | _standing(pairs, typical)
+        yield about | {"is_ours": all(entry.cell is ours.cell for entry, ours in own)} | _standing(own, typical)

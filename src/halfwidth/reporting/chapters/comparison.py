@@ -110,6 +110,7 @@ def _dots(axes: Any, standings: pd.DataFrame, column: str, looks: dict[str, plot
 def _overview(standings: pd.DataFrame, level: float, figure: Any) -> None:
     standings = standings.assign(setting=[_setting(_CONTESTS[row.contest], row) for row in rows_of(standings)])
     looks = {setting: plots.look(i % plots.MAX_LINES) for i, setting in enumerate(standings["setting"].unique())}
+    standings["method_label"] = standings["method_label"].mask(standings["is_ours"], "halfwidth")
     contests = groups(standings, "contest")
     heights = [rows["method_label"].nunique() + 0.5 for _, rows in contests]
     figure.set_size_inches(7.2, 0.24 * sum(heights) + 0.75 * len(contests) + 0.3)
