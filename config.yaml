@@ -210,8 +210,8 @@ studies:
     name: default-rule
     process: test-bed
     effective_size: {quick: [30, 300, 3000], paper: [30, 100, 300, 1000, 3000, 10000, 30000]}
-    replications: {quick: 200, paper: 4000}
-    time_budget: {quick: 4e6, paper: 3e8}
+    replications: {quick: 150, paper: 4000}
+    time_budget: {quick: 2e6, paper: 3e8}
     min_replications: {quick: 5, paper: 200}
   - kind: stopping
     name: hidden-components
@@ -235,6 +235,6 @@ studies:
     name: default-interval
     process: test-bed
     effective_size: [30, 300, 3000]
-    replications: {quick: 50, paper: 3000}
-    time_budget: {quick: 1e6, paper: 1.5e8}
+    replications: {quick: 30, paper: 3000}
+    time_budget: {quick: 5e5, paper: 1.5e8}
     min_replications: {quick: 3, paper: 400}

@@ -14,11 +14,12 @@ from halfwidth.reporting import plots
 from halfwidth.reporting.run import read_studies
 
 REFERENCE = ROOT / "results/reference"
+COMPARISON = ROOT / "results/comparison"
 needs_latex = pytest.mark.skipif(not (shutil.which("pdflatex") or os.environ.get("CI")), reason="needs pdflatex")
 
 
-def reference_config():
-    return json.loads((REFERENCE / "provenance.json").read_bytes())["config"]
+def reference_config(folder=REFERENCE):
+    return json.loads((folder / "provenance.json").read_bytes())["config"]
 
 
 def reference_studies(*names):

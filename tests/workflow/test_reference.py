@@ -1,12 +1,17 @@
 """The committed full-scale run still belongs to this code."""
 
+import numpy as np
 import pandas as pd
+import pytest
 import yaml
-from reports import REFERENCE, page_of, reference_config, reference_studies, words
-from support import TABLES_ONLY, halfwidth
+from reports import COMPARISON, REFERENCE, page_of, reference_config, reference_studies, words
+from support import ROOT, TABLES_ONLY, finished, halfwidth
 
+import halfwidth as hw
 from halfwidth.reporting.chapters.registry import chapters
 from halfwidth.reporting.latex_table import latex_table
+from halfwidth.reporting.run import read_studies
+from halfwidth.reporting.table import Marked
 from halfwidth.reporting.verdicts import COLUMNS, compare
 
 CONFIG = reference_config()
@@ -50,6 +55,34 @@ def test_the_first_page_and_the_summary_say_what_the_agreement_rests_on():
     assert "agreements depend on our reading of the step between checks, which we chose because it matches" in summary
     assert "prints 5 of the 90 values twice" in summary
     assert "6 fit a schedule that makes only every tenth check, and 5 lie at or near" in summary
+
+
+def test_the_published_comparison_is_of_todays_defaults_and_config():
+    written = yaml.safe_load((ROOT / "examples/comparison/config.yaml").read_text(encoding="utf-8"))
+    assert reference_config(COMPARISON)["studies"][0]["intervals"] == written["studies"][0]["intervals"]
+    run, runs = hw.load(COMPARISON), range(written["studies"][0]["replications"])
+    ours = "label == 'independent normal' and method_label in ('auto', 'default')"
+    interval, stop, cut = (run.table(f"peers{end}").query(ours).iloc[0] for end in ("", "-stopping", "-warmup"))
+    paths = [hw.sample("iid", 6000, replication=i) for i in runs]
+    variances = [300 * hw.interval(x[:300]).standard_error ** 2 for x in paths]
+    assert interval["variance_estimate"] == pytest.approx(np.mean(variances))
+    assert stop["mean_length"] == pytest.approx(np.mean([finished(x, stop["epsilon"]).n for x in paths]))
+    assert cut["share_cut"] == pytest.approx(
+        np.mean([hw.interval(x[:3000], warmup="auto").warmup for x in paths]) / 3000
+    )
+    listed = {"name": "peers", "kind": "comparison", "paper": None, "tables": run.tables}
+    (chapter,) = chapters(read_studies(COMPARISON, [listed]))
+    for name, key in chapter.latex_files().items():
+        assert (COMPARISON / f"tables/{name}.tex").read_text(encoding="utf-8") == latex_table(chapter.tables[key], name)
+
+
+def test_the_targets_of_the_defaults_are_missed_by_the_simpler_methods_beside_them():
+    rule, interval = chapters(reference_studies("default-rule", "default-interval"))
+    missed = {row[0]: row[3] for row in rule.tables["rules"].rows}
+    assert missed.pop("default").startswith("0 of") and not any(count.startswith("0 of") for count in missed.values())
+    assert rule.tables["rules"].rows[1][-1].mark == "high"
+    marked = {row[2] for row in interval.tables["summary"].rows if isinstance(row[3], Marked)}
+    assert marked == {"10 overlapping batches", "30 batch means"}
 
 
 def test_it_is_small():

@@ -135,9 +135,9 @@ def chapter(study: StudyTables) -> Chapter:
     if len(runs := standings.dropna(subset="run_ratio")):
         caption = text("The geometric mean of the run over $n*$, for the processes with $κ ≥ 1$.")
         found.figures["cost"] = Figure(caption, partial(_by_size, runs, "run_ratio", text("run over $n*$"), 1))
-    if (least := bed.lowest(ours)) is not None:
+    if ours["coverage"].notna().any():
         caption = text("Each rule’s lowest coverage on any process. The dashed line is the target.")
         draw = partial(_by_size, _lowest_cells(standings), "coverage", "lowest coverage", target)
         found.figures["coverage"] = Figure(caption, draw)
-        found.findings = [f"coverage goes down to {measured(least, 'coverage')} ({least.who})"]
+        found.findings = [f"the target of {target:g} for coverage is {bed.tally(ours['covers'])} cells"]
     return found
