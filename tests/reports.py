@@ -32,7 +32,8 @@ def reference_studies(*names):
             stem for stem in stems if re.match(rf"{study['name']}($|[-@])", stem) and not stem.startswith(tuple(longer))
         ]
         if not names or study["name"] in names:
-            listed.append({"paper": None, **study, "tables": own})
+            views = {key: [study[key]] for key in ("table", "figure") if isinstance(study.get(key), dict)}
+            listed.append({"paper": None, **study, **views, "tables": own})
     return read_studies(REFERENCE, listed)
 
 

@@ -161,3 +161,12 @@ def test_a_draw_may_return_more_new_values_than_asked(x):
     found = hw.run_until(lambda n: draw(n + 100 * next(calls)), 0.05)
     assert found.converged
     assert not any("history" in warning for warning in found.warnings)
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.integers(10, 3000), st.sampled_from([1e-300, 1, 1e280]), st.floats(0, 1), st.integers(1, 300), st.booleans())
+def test_no_run_is_too_odd_to_be_diagnosed(n, scale, share, hold, cut):
+    rng = np.random.default_rng(n)
+    x = np.repeat(scale * rng.standard_cauchy(n) * (rng.random(n) < share), hold)[:n]
+    assert 0 <= hw.interval(x, warmup="auto" if cut and n > 20 else "none").half_width < np.inf
+    assert finished(x, scale / 10).n == n

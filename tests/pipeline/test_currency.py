@@ -189,7 +189,9 @@ def test_the_provenance_names_the_libraries_that_made_each_shard(project, monkey
 def test_released_shards_are_not_credited_to_todays_libraries(tmp_path):
     home = shutil.copytree(ROOT / "tests/pipeline/released-1", tmp_path / "home")
     provenance = json.loads((run_here(home).folder / "provenance.json").read_bytes())
-    assert (provenance["versions"]["numba"], provenance["shards"]) == ("not recorded", 6)
+    released = [maker["shards"] for maker in provenance["simulated_with"] if not maker["versions"]]
+    assert provenance["versions"]["numba"].endswith("not recorded")
+    assert released == [provenance["shards"] - 1]  # that of the corrected default rule is today's
 
 
 @pytest.mark.parametrize("error", [-5e-11, 5e-11])

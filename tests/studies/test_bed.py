@@ -43,6 +43,7 @@ studies:
     intervals: {{method: naive, effective_size: 300}}
     stopping: {{method: hasty, effective_size: 300}}
     warmup: {{method: oracle, process: {DECAY}}}
+  - {{kind: comparison, name: least, process: iid, intervals: {{method: parzen}}, replications: 1}}
   - kind: default-interval
     name: i
     process: [iid, {{type: iid, noise: {{law: pareto, shape: 2.02}}}}, {{type: markov-chain, values: [0, 1],

@@ -43,7 +43,7 @@ def test_the_committed_verdicts_claims_and_latex_follow_from_the_committed_table
     shown = words(page)
     assert all(" ".join(claim.trial.measured.split()) in shown for chapter in found for claim in chapter.claims)
     files = {name: chapter.tables[key] for chapter in found for name, key in chapter.latex_files().items()}
-    assert len(files) == page.count("<table") == len(list(REFERENCE.glob("tables/*.tex")))
+    assert len(files) == page.count("<figcaption><b>Table") == len(list(REFERENCE.glob("tables/*.tex")))
     for name, table in files.items():
         assert (REFERENCE / f"tables/{name}.tex").read_text(encoding="utf-8") == latex_table(table, name)
 

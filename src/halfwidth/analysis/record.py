@@ -112,11 +112,8 @@ def _follow(values: Floats, bits: Array, states: Array, buckets: Array, slots: A
 
 class Record:
     def __init__(self) -> None:
-        self._states, self._buckets, self._slots = (
-            np.zeros(1, _STATE),
-            np.zeros(_BUCKETS, _BUCKET),
-            np.zeros(_SLOTS, _SLOT),
-        )
+        self._states = np.zeros(1, _STATE)
+        self._buckets, self._slots = np.zeros(_BUCKETS, _BUCKET), np.zeros(_SLOTS, _SLOT)
         self._states["span"], self._states["last"] = 1, np.inf
         self._slots["hash"] = np.iinfo(np.uint64).max
         self._head, self._sample, self._stride = np.zeros(_HEAD), np.zeros(_SAMPLE), 1

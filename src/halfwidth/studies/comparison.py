@@ -114,9 +114,8 @@ class Comparison(Calibrating, Study):
                 cell = stopping_cell(
                     at["variant"], procedure, target, count, labels, self.stopping_options(), self.pilots
                 )
-                found.setdefault(
-                    repr(cell.columns()), dataclasses.replace(cell, task=TimedStoppingTask(**vars(cell.task)))
-                )
+                timed = dataclasses.replace(cell, task=TimedStoppingTask(**vars(cell.task)))
+                found.setdefault(repr(cell.columns()), timed)
         return list(found.values())
 
     @cached_property

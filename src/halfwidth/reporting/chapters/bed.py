@@ -14,10 +14,10 @@ from halfwidth.reporting.table import Cell, Marked, Table
 from halfwidth.reporting.text import Words, text
 from halfwidth.reporting.verdicts import SMALLEST_P, below
 from halfwidth.studies.measures import share_columns
+from halfwidth.studies.standings import ALL
 
-ALL = "all"
 OTHER = "other"
-OUTCOMES = {"agrees": "met", "inconclusive": "undecided", "differs": "missed"}
+_OUTCOMES = {"agrees": "met", "inconclusive": "undecided", "differs": "missed"}
 
 
 def named(study: StudyTables) -> pd.DataFrame:
@@ -59,7 +59,7 @@ def covers(row: Any, shortfall: float) -> str:
 
 
 def at_most(row: Any, name: str, target: float) -> str:
-    return OUTCOMES[below(row[name], row[f"{name}_hw"], target)]
+    return _OUTCOMES[below(row[name], row[f"{name}_hw"], target)]
 
 
 def mean_share(frame: pd.DataFrame, name: str) -> pd.Series:

@@ -50,9 +50,10 @@ def _standings_table(name: str, standings: pd.DataFrame) -> Table:
     contest, rows = _CONTESTS[name], list[list[Cell]]()
     for row in rows_of(standings):
         keys = [row.bed_part, *([plain(row.effective_size)] if contest.size else []), row.method_label]
-        quality = [measured(row, "share_cut", 3)]
         if contest.size:
             quality = [measured(row, "coverage"), MISSING if row.is_ours else measured(row, "coverage_less_ours")]
+        else:
+            quality = [measured(row, "share_cut", 3)]
         paid = [measured(row, "paid", 2), MISSING if row.is_ours else measured(row, "paid_over_ours", 2)]
         rows.append([*keys, f"{row.runs:,}", *quality, *paid, _milliseconds(row)])
     head: list[Words] = ["part", *([text(f"${contest.size}$")] if contest.size else []), "method"]
