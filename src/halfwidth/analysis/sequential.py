@@ -47,8 +47,8 @@ class Monitor:
         an `Estimator`, or the name of another built-in one. It is checked whenever the run has grown by a tenth, with
         a u that is first calibrated for that schedule, which takes from seconds to a minute.
     delta: the rule sees averages of this many values: 10 for the four of the second line, and 1 for the others.
-    min_values: the default rule makes no stop before it has seen this many (4,096). Raise it to some tens of the
-        slowest time scale that you know of, or lower it if the values are costly and nearly independent.
+    min_values: the default rule makes no stop before it has seen this many (4,096), each an average of `delta`. Raise
+        it to a hundred times the slowest time scale that you know of, or lower it for costly, independent values.
 
     The result does not depend on how the values are split into pieces. Values after the stop are ignored.
 
