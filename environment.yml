@@ -7,6 +7,7 @@ dependencies:
   - filelock>=3.32
   - greenlet>=3.0
   - jinja2>=3.1
+  - loky>=3.5
   - markdown-it-py>=3.0
   - markupsafe>=2.1.2
   - matplotlib>=3.9

@@ -7,7 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from halfwidth.analysis.differences import compare
     from halfwidth.analysis.fixed_length import interval
+    from halfwidth.analysis.outputs import intervals
+    from halfwidth.analysis.pooling import pool
+    from halfwidth.analysis.quantiles import quantile
+    from halfwidth.analysis.replications import run_replications
     from halfwidth.analysis.result import Interval
     from halfwidth.analysis.sequential import Monitor, critical_value, run_until
     from halfwidth.estimators.base import Estimate, Estimator
@@ -31,9 +36,14 @@ __all__ = [
     "Process",
     "Rule",
     "Target",
+    "compare",
     "critical_value",
     "interval",
+    "intervals",
     "load",
+    "pool",
+    "quantile",
+    "run_replications",
     "run_until",
     "sample",
     "snakefile",
@@ -41,7 +51,12 @@ __all__ = [
 
 # Imported on first use, so that a workflow job or `--help` pays only for what it needs.
 _HOMES = {
+    "analysis.differences": ["compare"],
     "analysis.fixed_length": ["interval"],
+    "analysis.outputs": ["intervals"],
+    "analysis.pooling": ["pool"],
+    "analysis.quantiles": ["quantile"],
+    "analysis.replications": ["run_replications"],
     "analysis.result": ["Interval"],
     "analysis.sequential": ["Monitor", "critical_value", "run_until"],
     "estimators.base": ["Estimate", "Estimator"],

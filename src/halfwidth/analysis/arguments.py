@@ -1,8 +1,10 @@
 """Checks of what users pass in."""
 
+import contextlib
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Set
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Set
 from decimal import Decimal
 from typing import Any
 
@@ -41,18 +43,23 @@ def _from_objects(data: Any, array: Array, name: str, offset: int) -> Floats:
     return np.array(items, float)
 
 
-def as_values(data: Any, name: str = "the value", offset: int = 0) -> Floats:
-    """A row of finite floats. `offset` is the index of its first value in a longer series."""
-    if isinstance(data, Mapping | Set | str | bytes) or data is None:
+def as_values(data: Any, name: str = "the value", offset: int = 0, if_several: str = "pass one at a time") -> Floats:
+    """A row of finite floats.
+
+    `offset` is the index of its first value in a longer series. `if_several` is the advice for a table of series.
+    """
+    if isinstance(data, Mapping):
+        raise InputError(f"expected a sequence of numbers, not {type(data).__name__}; {if_several}")
+    if isinstance(data, Set | str | bytes) or data is None:
         raise InputError(f"expected a sequence of numbers, not {type(data).__name__}")
     if isinstance(data, Iterable) and not hasattr(data, "__len__"):
         data = list(data)
     try:
         array = np.asarray(data)
     except ValueError:
-        raise InputError("expected one series of numbers, not rows of different lengths") from None
+        raise InputError(f"expected one series of numbers, not rows of different lengths; {if_several}") from None
     if sum(size > 1 for size in array.shape) > 1:
-        raise InputError(f"expected one series, not an array of shape {array.shape}; pass one column at a time")
+        raise InputError(f"expected one series, not an array of shape {array.shape}; {if_several}")
     if np.ma.is_masked(data):
         raise InputError(f"{_place(data, name, int(np.argmax(np.ma.getmaskarray(data))), offset)} is masked")
     if array.dtype.kind in "cmM":
@@ -82,6 +89,40 @@ def as_times(data: Any) -> Floats:
     if array.dtype.kind in "iu" and array.size and abs(int(array.flat[0])) > 2**53:
         return as_values(array.astype(np.int64) - array.astype(np.int64).flat[0], "the time")
     return as_values(data, "the time")
+
+
+def as_columns(table: Any, what: str) -> dict[Any, Any]:
+    """The named columns of a mapping, a data frame or a structured array."""
+    if isinstance(table, Mapping):
+        return dict(table)
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        names = list(table.dtype.names)
+    elif hasattr(table, "columns"):
+        names = list(getattr(table, "column_names", table.columns))
+    else:
+        raise InputError(
+            f"{what} must be a mapping or a DataFrame with a name for each output, not {type(table).__name__}"
+        )
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{what} has several columns called {repeated[0]!r}")
+    return {name: table[name] for name in names}
+
+
+@contextlib.contextmanager
+def within(place: str) -> Iterator[None]:
+    """Begins the message of a refusal with this place, such as "run 2", if there is one."""
+    try:
+        yield
+    except InputError as error:
+        if not place:
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
 
 
 def choice(name: str, value: Any, known: Iterable[str]) -> str:

@@ -10,21 +10,31 @@ from halfwidth.jit import Floats
 REVISION = 1
 """Of every test behind `diagnose`. Stored counts of warnings are keyed by it."""
 CAUSES = ("stuck", "repeat", "interleaved", "heavy_tails", "few_events", "too_short", "drift")
+OF_MEANS = ("heavy_tails", "few_events")
+"""Causes that harm a mean, and no quantile."""
 _TRUSTED_SIZE = 100
+DRIFT = "the series is still drifting, so its mean may not be a steady state's; drop a warm-up or run longer"
+
+
+def symptoms_of(values: Floats, first: int = 0) -> Doubts:
+    record = Record()
+    record.add(values)
+    return symptoms(record, first)
+
+
+def shortness(size: float, n: int) -> Doubts:
+    """For n values that are worth `size` independent ones."""
+    if size >= min(_TRUSTED_SIZE, n / 2) and n >= 30:
+        return {}
+    return {
+        "too_short": f"the run is too short for its correlation: it is worth about {min(size, n):.0f} "
+        "independent values, so the interval may be too narrow; run longer"
+    }
 
 
 def diagnose(values: Floats, series: Series, first: int = 0) -> Doubts:
     """`values` are as the user gave them from the index `first` on, and `series` as an estimator sees them."""
-    record = Record()
-    record.add(values)
-    found, size = symptoms(record, first), effective_size(series)
-    if size < min(_TRUSTED_SIZE, series.n / 2) or series.n < 30:
-        found["too_short"] = (
-            f"the run is too short for its correlation: it is worth about {min(size, series.n):.0f} "
-            "independent values, so the interval may be too narrow; run longer"
-        )
+    found = symptoms_of(values, first) | shortness(effective_size(series), series.n)
     if transient.drifts(series):
-        found["drift"] = (
-            "the series is still drifting, so its mean may not be a steady state's; drop a warm-up or run longer"
-        )
+        found["drift"] = DRIFT
     return found

@@ -8,11 +8,13 @@ import numpy as np
 from halfwidth.analysis.arguments import as_values, between, whole
 from halfwidth.analysis.choices import choose
 from halfwidth.analysis.record import Record
-from halfwidth.analysis.result import Interval
+from halfwidth.analysis.result import Interval, effective_size
+from halfwidth.analysis.run import Run, deviation
 from halfwidth.analysis.symptoms import symptoms
 from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimator
 from halfwidth.estimators.registry import ESTIMATORS
+from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 from halfwidth.processes.base import Block
 from halfwidth.rules.default import DefaultRule
@@ -20,12 +22,14 @@ from halfwidth.rules.geometric import Geometric
 from halfwidth.rules.registry import RULES
 from halfwidth.rules.survey import survey
 from halfwidth.settings import KeyFault
+from halfwidth.stopping.guarded import Guarded, Request
 from halfwidth.stopping.path import Path
 from halfwidth.stopping.rule import Rule
-from halfwidth.stopping.watcher import Goal, Status, Target
+from halfwidth.stopping.watcher import Goal, Status, Target, Watcher
 from halfwidth.student import student
 
 BUDGET_SPENT = "the budget ran out, or would before the precision is reached"
+UNVARYING = "the series is constant or exactly periodic, so the width is 0; a rare change may yet come"
 _FIRST_LOOK = 1 << 15  # values after which relative precision may first be given up
 _OPTIMISM = 4  # standard errors by which the mean's size may yet turn out larger
 
@@ -46,6 +50,8 @@ def _choose_rule(given: Any, batches: Any, min_values: Any) -> tuple[Rule, list[
 class LiveRun:
     """What `Monitor`, `run_until` and `halfwidth watch` share. It drives the watcher that a study would."""
 
+    _subject = "mean"
+
     def __init__(
         self,
         epsilon: Any,
@@ -65,7 +71,7 @@ class LiveRun:
         except KeyFault as fault:
             raise InputError(str(fault)) from None
         self._path = Path(self._delta)
-        self._watcher = self._rule.make_watcher([self._rule.make_goal(self._target, u, self._delta)], self._path)
+        self._watcher = self._make_watcher(self._rule.make_goal(self._target, u, self._delta))
         self._gauge, self._gauge_path = self._watcher, Path(self._delta)
         if not self._watcher.estimates_error:
             # A user's rule tells only its final mean, so the default rule's statistic measures the error meanwhile.
@@ -74,15 +80,31 @@ class LiveRun:
         self._pending: Floats = np.empty(0)
         """The values that do not yet fill a step of `delta`."""
         self._next_look, self._record = _FIRST_LOOK, Record()
+        self._spread = Guarded([Request(0.0, False, 1.0)])
+        """Never stops, and keeps the variance of the single values, which no rule needs but the effective size does."""
         self.n, self.converged = 0, False
+
+    def _make_watcher(self, goal: Goal) -> Watcher:
+        return self._rule.make_watcher([goal], self._path)
+
+    def checked(self, values: Any, offset: int) -> Floats:
+        """The next values, of which the first has this index."""
+        return as_values(values, offset=offset, if_several="for several outputs, give epsilon for each name")
 
     def update(self, values: Any) -> bool:
         if not self.converged:
-            checked = as_values(values, offset=self.n)
+            checked = self.checked(values, self.n)
             self.n += checked.size
             self._feed(checked)
-            self._record.add(checked[: self.n - self._record.n])  # without the values after a stop
+            taken = checked[: self.n - self._record.n]  # without the values after a stop
+            self._record.add(taken)
+            self._spread.feed(taken)
         return self.converged
+
+    def resume(self) -> None:
+        """Go on after a stop at the latest value, if the rule can."""
+        if self.converged and self._watcher.resume():
+            self.converged = False
 
     def _feed(self, values: Floats) -> None:
         if self._pending.size:
@@ -132,17 +154,23 @@ class LiveRun:
     def remaining(self) -> float:
         return 0.0 if self.converged else max(self._needed() - self.n, float(self.next_draw()))
 
+    def imprecision(self) -> float:
+        """The half-width so far, over the tolerance."""
+        status = self._status()
+        tolerance = self._target.tolerance(status.mean)
+        return status.half_width / tolerance if tolerance else math.inf
+
     def _near_zero(self, status: Status) -> bool:
         return self._target.relative and abs(status.mean) <= status.half_width < math.inf
 
-    def spend(self, values: Floats, budget: int) -> bool:
+    def spend(self, values: Floats, budget: float) -> bool:
         """`update` within a budget. True once there is no point in going on, converged or not.
 
         Around a zero mean, relative precision is given up as soon as it is clear that the budget will not do. That is
         judged at fixed counts, so that chunking cannot matter.
         """
         while values.size:
-            room = min(self._next_look, budget) - self.n
+            room = int(min(self._next_look, budget)) - self.n
             if self.update(values[:room]) or self.n >= budget:
                 return True
             if self.n == self._next_look:
@@ -152,27 +180,38 @@ class LiveRun:
             values = values[room:]
         return False
 
-    def _warnings(self, status: Status) -> list[str]:
-        warnings = [*self._cautions, *symptoms(self._record, warmup=status.warmup).values()]
-        if status.standard_error == 0:
-            warnings.append("the series is constant or exactly periodic, so the width is 0; a rare change may yet come")
-        if self.converged:
-            return warnings
+    def _about_the_stop(self, status: Status, is_met: bool) -> list[str]:
+        if is_met:
+            return []
         if math.isinf(status.half_width):
-            return [*warnings, "the series is too short for an interval"]
+            return ["the series is too short for an interval"]
         unfinished = "the rule has not stopped, so this interval may be too narrow"
         if math.isfinite(self.remaining):
             unfinished += f"; about {self.remaining:.2g} more values are needed"
-        warnings.append(unfinished)
         if self._near_zero(status):
-            warnings.append("the mean cannot be told from zero, where relative precision fails; use absolute precision")
-        return warnings
+            estimate = f"the {self._subject} cannot be told from zero"
+            return [unfinished, f"{estimate}, where relative precision fails; use absolute precision"]
+        return [unfinished]
 
-    def result(self) -> Interval:
+    def _deviation(self) -> float:
+        """Of one value."""
+        if self._record.head.size == self.n:
+            series = Series(self._record.head[self._status().warmup :])
+            return deviation([Run(self._record.head)], series) if series.n > 1 else 0.0
+        return math.sqrt(self._spread.latest.variance) * self._spread.latest.unit
+
+    def result(self, is_met: bool = False) -> Interval:
+        """`is_met` says that its latest check would have stopped it, though it was resumed."""
         if not self.n:
             raise InputError("the series is too short: there are no values yet")
+        return self._interval(is_met or self.converged)
+
+    def _interval(self, is_met: bool) -> Interval:
         status = self._status()
-        reached = self.converged and status.standard_error > 0
+        warnings = [*self._cautions, *symptoms(self._record, warmup=status.warmup).values()]
+        if status.standard_error == 0:
+            warnings.append(UNVARYING)
+        reached = is_met and status.standard_error > 0
         return Interval(
             mean=status.mean,
             half_width=self._target.tolerance(status.mean) if reached else status.half_width,
@@ -181,6 +220,7 @@ class LiveRun:
             warmup=status.warmup,
             level=self._target.level,
             method=self._rule.type_name(),
-            converged=self.converged,
-            warnings=self._warnings(status),
+            converged=is_met,
+            warnings=warnings + self._about_the_stop(status, is_met),
+            effective_size=effective_size(self._deviation(), status.standard_error, self.n),
         )

@@ -1,14 +1,16 @@
 """Stopping a user's simulation at a requested precision."""
 
 import dataclasses
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from halfwidth.analysis.arguments import as_values, between, choice, whole
+from halfwidth.analysis.arguments import between, choice, whole
 from halfwidth.analysis.history import HistoryCheck
-from halfwidth.analysis.live_run import BUDGET_SPENT, LiveRun
+from halfwidth.analysis.joint_run import RuleChoice, start_run
+from halfwidth.analysis.live_run import BUDGET_SPENT
 from halfwidth.analysis.progress import Progress
-from halfwidth.analysis.result import Interval
+from halfwidth.analysis.result import Interval, with_each
 from halfwidth.estimators.base import Estimator
 from halfwidth.rules.registry import STANDARDIZED
 from halfwidth.rules.standardized import MOST_BATCHES_ON_DEMAND
@@ -39,16 +41,21 @@ class Monitor:
     A built-in rule says so at its first check with u·g < ε, where g is the estimated standard error and the critical
     value u allows for the stopping.
 
-    epsilon: the half-width to reach; with `relative`, as a share of the mean's size.
+    epsilon: the half-width to reach; with `relative`, as a share of the mean's size. For several outputs, a mapping
+        with one for each name. The values then come as a mapping or a DataFrame, and the result is a dict like that of
+        `intervals`, whose intervals hold together and whose `limiting` names the output that kept the run going.
+    quantile: stop on this p-quantile, and not on the mean. It keeps every value, in 8 bytes. With several outputs,
+        this and `relative` may be mappings for some of the names.
     rule: one of
         "default", which guards against stopping early, in bounded memory;
+        "independent", which needs only a few dozen values, but is wrong if they are correlated;
         Dong and Glynn's "batch-means", "area" or "maximum", with `batches` (10) batches; or "growing-batches";
         a `Rule` of your own;
         an `Estimator`, or the name of another built-in one. It is checked whenever the run has grown by a tenth, with
         a u that is first calibrated for that schedule, which takes from seconds to a minute.
-    delta: the rule sees averages of this many values: 10 for the four of the second line, and 1 for the others.
+    delta: the rule sees averages of this many values: 10 for the four of the third line, and 1 for the others.
     min_values: the default rule makes no stop before it has seen this many (4,096), each an average of `delta`. Raise
-        it to a hundred times the slowest time scale that you know of, or lower it for costly, independent values.
+        it to a hundred times the slowest time scale that you know of, or lower it for costly values.
 
     The result does not depend on how the values are split into pieces. Values after the stop are ignored.
 
@@ -60,16 +67,17 @@ class Monitor:
 
     def __init__(
         self,
-        epsilon: float,
-        relative: bool = False,
+        epsilon: float | Mapping[Any, float],
+        relative: bool | Mapping[Any, bool] = False,
         level: float = 0.95,
         *,
+        quantile: float | Mapping[Any, float] | None = None,
         rule: str | Rule | Estimator = "default",
         batches: int | None = None,
         delta: int | None = None,
         min_values: int | None = None,
     ) -> None:
-        self._run = LiveRun(epsilon, relative, level, rule, batches, delta, min_values)
+        self._run = start_run(epsilon, relative, level, quantile, RuleChoice(rule, batches, delta, min_values))
 
     def update(self, values: Any) -> bool:
         """Add a number or a sequence of them. True once the precision is reached. Refused values change nothing."""
@@ -80,24 +88,25 @@ class Monitor:
         """A rough estimate of the values still needed: 0 once converged, NaN before there is one."""
         return self._run.remaining
 
-    def result(self) -> Interval:
+    def result(self) -> Any:
         """The interval so far. Once converged, its half-width is the one requested, to which the coverage belongs."""
         return self._run.result()
 
 
 def run_until(
     draw: Callable[[int], Any],
-    epsilon: float,
-    relative: bool = False,
+    epsilon: float | Mapping[Any, float],
+    relative: bool | Mapping[Any, bool] = False,
     level: float = 0.95,
     *,
+    quantile: float | Mapping[Any, float] | None = None,
     budget: int = 100_000_000,
     progress: bool | Callable[[Monitor], object] = False,
     rule: str | Rule | Estimator = "default",
     batches: int | None = None,
     delta: int | None = None,
     min_values: int | None = None,
-) -> Interval:
+) -> Any:
     """Call `draw(n)`, which returns the next n values of one run, until their mean is precise enough.
 
     The aim is P(|mean - α| ≤ ε) ≥ level. With the default rule, a tight ε takes about (z·σ/ε)² values.
@@ -111,16 +120,19 @@ def run_until(
     >>> found.converged, found.half_width
     (True, 0.02)
     """
-    monitor = Monitor(epsilon, relative, level, rule=rule, batches=batches, delta=delta, min_values=min_values)
+    monitor = Monitor(
+        epsilon, relative, level, quantile=quantile, rule=rule, batches=batches, delta=delta, min_values=min_values
+    )
     run, budget, line, drawn = monitor._run, whole("budget", budget, 1), Progress(), 0
-    history = HistoryCheck()
+    histories: dict[Any, HistoryCheck] = defaultdict(HistoryCheck)
     try:
         while True:
             asked = min(run.next_draw(), budget - drawn, _LARGEST_DRAW)
-            values = as_values(draw(asked), offset=drawn)
-            history.see(values, asked)
-            drawn += values.size
-            if not values.size or run.spend(values, budget):
+            values: Any = run.checked(draw(asked), drawn)
+            for name, column in values.items() if isinstance(values, dict) else [(None, values)]:
+                histories[name].see(column, asked)
+            drawn += column.size
+            if not column.size or run.spend(values, budget):
                 break
             if callable(progress):
                 progress(monitor)
@@ -128,6 +140,10 @@ def run_until(
                 line(run)
     finally:
         line.close()
-    result = run.result()
-    ending = [] if result.converged else [BUDGET_SPENT if values.size else "draw returned no more values"]
-    return dataclasses.replace(result, n=drawn, warnings=ending + history.warnings + result.warnings)
+    ending = BUDGET_SPENT if column.size else "draw returned no more values"
+
+    def completed(name: Any, found: Interval) -> Interval:
+        warnings = [*([] if found.converged else [ending]), *histories[name].warnings, *found.warnings]
+        return dataclasses.replace(found, n=drawn, warnings=warnings)
+
+    return with_each(run.result(), completed)

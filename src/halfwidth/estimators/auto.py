@@ -4,12 +4,15 @@ Its constants were chosen on the tuning families of the test bed.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
 from halfwidth.estimators.base import Estimate, SeriesEstimator
 from halfwidth.estimators.batches import overlapping, window_skewness, window_squares
+from halfwidth.estimators.runs import Batches, Runs
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats, kernel
 from halfwidth.settings import Count
@@ -22,7 +25,12 @@ _SIZE_FOR_MANY = 10_000
 _SHORT_PER_LONG = 8  # short batches in a long one
 _RISE_WEIGHT = 0.7
 _SKEWNESS_WEIGHT = 0.25
+_SKEWNESS_WEIGHT_OF_RUNS = 0.4  # pooled runs are often short, and their batches do not overlap
+_SKEWNESS_WEIGHT_OF_SHARE = 0.1  # mapped back to a quantile, the interval already leans into the tail
 _FEWEST_DOF = 0.7  # for a mean that rests on one event
+
+_Batching = Callable[[int], Batches]
+"""What batches say, given how many would fill the output."""
 
 
 @kernel
@@ -30,18 +38,35 @@ def _windows(y: Floats, length: int) -> tuple[float, float]:
     return window_squares(y, y.size - 1, length), window_skewness(y, y.size - 1, length)
 
 
-def _from_batches(series: Series, batches: int) -> tuple[Estimate, float]:
-    """The estimate from overlapping batches of a `batches`-th of the run, and the skewness of the mean."""
+def _overlapping(series: Series, batches: int) -> Batches:
+    """From overlapping batches of a `batches`-th of the run."""
     cells = series.outline.y.size - 1
     length = max(cells // batches, 1)
     squares, skewness = _windows(series.outline.y, length)
-    return Estimate(squares * cells / series.n, 1.5 * (cells / length - 1)), skewness
+    return Batches(squares * cells / series.n, 1.5 * (cells / length - 1), skewness)
+
+
+def _worth(series: Series, variance: float) -> float:
+    return series.n * series.marginal_variance / variance if variance > 0 else math.inf
 
 
 def effective_size(series: Series) -> float:
     """n·Var(X)/σ²: how many independent values the run is worth."""
-    estimate, _ = _from_batches(series, _FEW_BATCHES)
-    return series.n * series.marginal_variance / estimate.variance if estimate.variance > 0 else math.inf
+    return _worth(series, _overlapping(series, _FEW_BATCHES).variance)
+
+
+def _batches_for(series: Series, batching: _Batching) -> int:
+    worth = min(_worth(series, batching(_FEW_BATCHES).variance), series.n)
+    return _FEW_BATCHES if worth < _SIZE_FOR_MANY else _MANY_BATCHES
+
+
+def _with_allowances(batching: _Batching, batches: int, skewness_weight: float) -> Estimate:
+    long, short = batching(batches), batching(_SHORT_PER_LONG * batches)
+    variance = long.variance + _RISE_WEIGHT * max(long.variance - short.variance, 0)
+    if abs(short.skewness) >= 1:
+        return Estimate(variance, _FEWEST_DOF)
+    dof = 1 / (1 / long.dof + skewness_weight * abs(short.skewness) / (1 - short.skewness**2))
+    return Estimate(variance, max(dof, _FEWEST_DOF))
 
 
 class Auto(SeriesEstimator):
@@ -57,17 +82,27 @@ class Auto(SeriesEstimator):
     def estimate_series(self, series: Series) -> Estimate:
         if self.batches is not None:
             return overlapping(series, self.batches)
-        batches = _FEW_BATCHES if min(effective_size(series), series.n) < _SIZE_FOR_MANY else _MANY_BATCHES
-        long, _ = _from_batches(series, batches)
-        short, skewness = _from_batches(series, _SHORT_PER_LONG * batches)
-        variance = long.variance + _RISE_WEIGHT * max(long.variance - short.variance, 0)
-        if abs(skewness) >= 1:
-            return Estimate(variance, _FEWEST_DOF)
-        dof = 1 / (1 / long.dof + _SKEWNESS_WEIGHT * abs(skewness) / (1 - skewness**2))
-        return Estimate(variance, max(dof, _FEWEST_DOF))
+        batching = partial(_overlapping, series)
+        return _with_allowances(batching, _batches_for(series, batching), _SKEWNESS_WEIGHT)
+
+    def estimate_runs(self, runs: Runs) -> Estimate:
+        if self.batches is not None or len(runs.parts) == 1:
+            return super().estimate_runs(runs)
+        batches = _batches_for(runs.whole, runs.batch_means)
+        return _with_allowances(runs.batch_means, batches, _SKEWNESS_WEIGHT_OF_RUNS)
+
+    def estimate_share(self, runs: Runs) -> Estimate:
+        """Always many batches, since noise in the share's error is magnified in a tail."""
+        if self.batches is not None:
+            return super().estimate_runs(runs)
+        batching = partial(_overlapping, runs.whole) if len(runs.parts) == 1 else runs.batch_means
+        return _with_allowances(batching, _MANY_BATCHES, _SKEWNESS_WEIGHT_OF_SHARE)
 
     def shortest(self) -> int:
         return self.batches or _SHORTEST
+
+    def shortest_of_several(self) -> int:
+        return self.batches or 1
 
     def batch_count(self) -> int:
         return self.batches or 1

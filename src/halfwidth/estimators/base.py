@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from halfwidth.blame import BadOutput, as_number, place_of
+from halfwidth.estimators.runs import Runs
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 from halfwidth.method import Method
@@ -29,8 +30,8 @@ class Estimator(Method):
     """A way to estimate σ² = lim n·Var(mean of n values) from one run.
 
     A subclass sets `type`, declares its parameters as annotated attributes, and writes `estimate`. It may also write
-    `shortest`, `find_warmup`, `label` and `nanoseconds`. The other members serve the package, and may change in any
-    release.
+    `shortest`, `find_warmup`, `find_quantile`, `label` and `nanoseconds`. The other members serve the package, and may
+    change in any release.
 
     >>> import halfwidth as hw
     >>> class Blocks(hw.Estimator):
@@ -58,12 +59,45 @@ class Estimator(Method):
         """How many values to drop from the start of x, if the warm-up is "auto". None leaves that to the package."""
         return None
 
+    def find_quantile(self, x: Floats, p: float, level: float) -> tuple[float, float, float]:
+        """The estimate, the low end and the high end for the p-quantile of one run, by a method of your own.
+
+        Without this, `estimate` is given the indicator of x up to the sample's quantile.
+        """
+        raise NotImplementedError
+
     def estimate_series(self, series: Series) -> Estimate:
         """σ² in the series' unit. Intervals, studies and stopping rules all come through here."""
         found = self.estimate(series.copy_of_values())
         if fault := _fault(found):
             raise BadOutput(f"{place_of(self.estimate)}: estimate() returned {fault} for {series.n:,} values")
         return Estimate(float(found.variance) / series.unit / series.unit, float(found.dof))
+
+    def estimate_runs(self, runs: Runs) -> Estimate:
+        """σ² in the unit of `runs.whole`, from the spread within the runs and between them.
+
+        As in an analysis of variance, each estimate counts by its degrees of freedom. For batch means this is
+        replicated batch means.
+        """
+        if len(runs.parts) == 1:
+            return self.estimate_series(runs.whole)
+        between = runs.batch_means(1)
+        total, dof = between.variance * between.dof, between.dof
+        for series in map(Series, runs.parts):
+            if not series.constant:
+                own = self.estimate_series(series)
+                own_dof = min(own.dof, series.n - 1)
+                total += own_dof * max(own.variance, 0) * (series.unit / runs.whole.unit) ** 2
+                dof += own_dof
+        return Estimate(total / dof, dof)
+
+    def estimate_share(self, runs: Runs) -> Estimate:
+        """The same for the indicator behind a quantile."""
+        return self.estimate_runs(runs)
+
+    def shortest_of_several(self) -> int:
+        """The fewest values in each run, if there are several."""
+        return self.shortest()
 
     def batch_count(self) -> int:
         """A time-weighted run is resampled to a multiple of this many values, so that none is left over."""
@@ -99,6 +133,10 @@ def _fault(found: Any) -> str | None:
     if found.dof <= 0:
         return f"{found.dof} as the dof, which must be positive,"
     return None
+
+
+def has_own_quantile(estimator: Estimator) -> bool:
+    return type(estimator).find_quantile is not Estimator.find_quantile
 
 
 def in_data_unit(series: Series, estimate: Estimate) -> Estimate:

@@ -90,8 +90,8 @@ class Outline(NamedTuple):
 class Series:
     """Values less their mean, divided by a power of two `unit`, so that no offset or scale loses precision."""
 
-    def __init__(self, values: Floats, regenerations: Array | None = None, mean: float | None = None) -> None:
-        """With `mean`, the values are deviations from it."""
+    def __init__(self, values: Array, regenerations: Array | None = None, mean: float | None = None) -> None:
+        """The values are floats, or an indicator's zeros and ones. With `mean`, they are deviations from it."""
         self.n = values.size
         self.regenerations = regenerations
         self._values, self._offset = values, mean or 0.0

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.analysis.fixed_length import SHORTEST, Run, interval
+from halfwidth.analysis.fixed_length import interval
 from halfwidth.analysis.result import Interval
+from halfwidth.analysis.run import SHORTEST, Run
 from halfwidth.estimators.base import standard_error
 from halfwidth.estimators.batches import overlapping
 from halfwidth.estimators.series import Series

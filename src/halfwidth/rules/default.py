@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from halfwidth.jit import Array
+from halfwidth.estimators.series import Series
+from halfwidth.jit import Array, Floats, kernel
 from halfwidth.settings import Count, KeyFault
 from halfwidth.stopping import criterion, critical_values, guarded
 from halfwidth.stopping.path import Path
+from halfwidth.stopping.quantile import ShareChecks, ShareError
 from halfwidth.stopping.rule import Forecast, Rule
 from halfwidth.stopping.watcher import Goal, Status, Stop, Watcher
+from halfwidth.student import student
+
+_QUANTILE_GROWTH = 1.1  # a check reads the whole run, so all of them read each value 11 times
 
 
 class _GuardedWatcher(Watcher):
@@ -32,6 +38,10 @@ class _GuardedWatcher(Watcher):
 
     def restart(self) -> None:
         self._checks.restart()
+
+    def resume(self) -> bool:
+        self._checks.requests["steps"] = 0
+        return True
 
     def advance(self) -> bool:
         return self._checks.feed(np.asarray(self._path.newest.values, float))
@@ -54,6 +64,32 @@ class _GuardedWatcher(Watcher):
         return Status(mean, check.standard_error / spacing, u, int(check.warmup), max(shortest, self._min_values))
 
 
+@kernel
+def _warmup_buckets(means: Floats) -> int:
+    return criterion.warmup_buckets(means)
+
+
+def _warmup(values: Floats) -> int:
+    span = max(2 * values.size // guarded.BUCKETS, 1)
+    means = values[: values.size - values.size % span].reshape(-1, span).mean(axis=1)
+    return span * _warmup_buckets(Series(means).centred)
+
+
+@kernel
+def _errors(y: Floats, variance: float) -> tuple[float, float]:
+    g2 = criterion.squared_error(y, y.size - 1, criterion.BATCHES)
+    return g2, criterion.margin(y, y.size - 1, variance, g2)
+
+
+def _share_error(u: float, share: Series) -> ShareError:
+    """The rule's criterion, with the cells of the indicator's outline as its buckets."""
+    span = share.n / (share.outline.y.size - 1)
+    g2, margin = _errors(share.outline.y / span, share.marginal_variance)
+    if g2 <= guarded.ROUNDING * share.marginal_variance:  # an exact cycle
+        return ShareError(0.0, u, 0.0 if share.n >= guarded.SHORTEST_CONSTANT else math.inf)
+    return ShareError(math.sqrt(g2) * share.unit, u, math.sqrt(margin) * share.unit)
+
+
 class DefaultRule(Rule):
     """Overlapping batch means, held back while the run is short, skewed or shows a slow component."""
 
@@ -69,12 +105,20 @@ class DefaultRule(Rule):
     def make_watcher(self, goals: Sequence[Goal], path: Path) -> Watcher:
         return _GuardedWatcher(goals, path, self.min_values)
 
+    def share_checks(self, goal: Goal) -> ShareChecks:
+        assert goal.u is not None
+        first = max(self.min_values, guarded.FIRST_CHECK)
+        return ShareChecks(guarded.FIRST_CHECK, first, _QUANTILE_GROWTH, _warmup, partial(_share_error, goal.u))
+
     def critical_source(self) -> str:
         return "calibrated"
 
     def critical_value(self, level: float) -> float:
+        if level > critical_values.LEVELS[-1]:
+            # Many outputs at once need such levels. At the table's end this is within 0.2% of the calibrated u.
+            return round(student(level, 1.5 * (criterion.BATCHES - 1)), 4)
         if (u := critical_values.tabulated(self.type, criterion.BATCHES, level)) is None:
-            raise KeyFault(f"the default rule takes levels from 0.5 to 0.999, not {level}", "level")
+            raise KeyFault(f"the default rule takes levels from 0.5 on, not {level}", "level")
         return u
 
     def nanoseconds(self) -> float:

@@ -6,6 +6,7 @@ u·√(estimate/n) < ε. Its u comes from running the very same checks on Browni
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,14 +14,15 @@ from pydantic import Field
 
 from halfwidth.estimators.base import Estimate, Estimator, in_data_unit, standard_error
 from halfwidth.estimators.series import Series
-from halfwidth.jit import Array
+from halfwidth.jit import Array, Floats
 from halfwidth.method import Method
 from halfwidth.settings import Count, KeyFault
 from halfwidth.stopping import critical_values
 from halfwidth.stopping.calibration import Setting
 from halfwidth.stopping.path import Path
+from halfwidth.stopping.quantile import ShareChecks, ShareError
 from halfwidth.stopping.rule import CalibratedRule, Forecast
-from halfwidth.stopping.watcher import Goal, Status, Stop, Watcher
+from halfwidth.stopping.watcher import Goal, Status, Stop, Watcher, next_check
 from halfwidth.student import student
 
 DEFAULT_GROWTH = 1.1
@@ -32,10 +34,6 @@ _PHASES = 8
 # The defaults of a study, so that `run_until` has the u that such a study reports.
 _SEED = 1
 _SAMPLES = 10_000
-
-
-def next_check(n: int, growth: float) -> int:
-    return max(math.ceil(n * growth - 1e-6), n + 1)  # the margin keeps 100·1.1 from rounding up to 111
 
 
 class _Checks(Watcher):
@@ -52,6 +50,10 @@ class _Checks(Watcher):
         self._due, self._latest = self._first, Estimate(math.inf)
         self._steps = np.zeros(len(self._goals), np.int64)
         self._stops: dict[int, Stop] = {}
+
+    def resume(self) -> bool:
+        self._steps[:], self._stops = 0, {}
+        return True
 
     def advance(self) -> bool:
         while self._due <= self._path.n and len(self._stops) < len(self._goals):
@@ -85,6 +87,17 @@ class _Checks(Watcher):
         return Status(mean, math.sqrt(max(self._latest.variance, 0) / n), self._u(self._goals[0]))
 
 
+def _no_warmup(values: Floats) -> int:
+    return 0
+
+
+def _share_error(estimator: Estimator, goal: Goal, share: Series) -> ShareError:
+    estimate = estimator.estimate_series(share)
+    error = standard_error(share, estimate)
+    u = student(goal.target.level, estimate.dof) if goal.u is None else goal.u
+    return ShareError(error, u, error if error > 0 else math.inf)
+
+
 class Geometric(CalibratedRule):
     """With `critical: student` it is the usual rule, which takes Student's value for each check's own dof."""
 
@@ -116,6 +129,9 @@ class Geometric(CalibratedRule):
 
     def make_watcher(self, goals: Sequence[Goal], path: Path) -> Watcher:
         return _Checks(self.estimator, self.first, self.growth, goals, path)
+
+    def share_checks(self, goal: Goal) -> ShareChecks:
+        return ShareChecks(self.first, self.first, self.growth, _no_warmup, partial(_share_error, self.estimator, goal))
 
     def shared_work(self) -> Hashable:
         return self.type_name(), repr(self.estimator), self.first, self.growth

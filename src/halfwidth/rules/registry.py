@@ -1,6 +1,6 @@
 """The built-in stopping rules by type."""
 
-from halfwidth.rules import consistent, default, standardized
+from halfwidth.rules import consistent, default, independent, standardized
 from halfwidth.stopping.rule import Rule
 
 RULES: dict[str, type[Rule]] = {
@@ -12,6 +12,7 @@ RULES: dict[str, type[Rule]] = {
         consistent.GrowingBatches,
         consistent.RegenerativeRule,
         default.DefaultRule,
+        independent.Independent,
     )
 }
 STANDARDIZED = {name: rule for name, rule in RULES.items() if issubclass(rule, standardized.StandardizedRule)}

@@ -10,9 +10,10 @@ from halfwidth.estimators.base import Estimate, Estimator, in_data_unit
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 from halfwidth.processes.paths import PILOT, take
-from halfwidth.rules.geometric import DEFAULT_GROWTH, next_check
+from halfwidth.rules.geometric import DEFAULT_GROWTH
 from halfwidth.settings import KeyFault
 from halfwidth.stopping.calibration import brownian_blocks
+from halfwidth.stopping.watcher import next_check
 
 _EARLIEST_CHECK = 100
 _LATEST_CHECK = 4_000_000

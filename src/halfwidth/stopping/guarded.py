@@ -17,7 +17,7 @@ BUCKETS = 512
 CHECK_EVERY = 8  # buckets, so checks are 1.6% to 3.1% apart
 FIRST_CHECK = 32
 SHORTEST_CONSTANT = 30_000  # values to wait before believing that the output never varies
-_ROUNDING = 1e-26  # a g² below this share of the variance is zero but for rounding
+ROUNDING = 1e-26  # a g² below this share of the variance is zero but for rounding
 
 _STATE = np.dtype(
     [
@@ -74,7 +74,7 @@ def _check(states: Array, means: Floats, within: Floats, y: Floats, checks: Arra
     mean = _centred_sums(means, start, count, y)
     variance = (within[start:count].sum() / size + ((means[start:count] - mean) ** 2).sum()) / n
     g2 = squared_error(y, n, BATCHES)
-    if g2 <= _ROUNDING * variance:
+    if g2 <= ROUNDING * variance:
         g2 = 0.0  # an exact cycle that fits the batches says as little of rare changes as a constant does
     unvarying = 0.0 if count * size >= SHORTEST_CONSTANT else np.inf
     seen.margin = margin(y, n, variance, g2) if g2 > 0 else unvarying

@@ -47,7 +47,7 @@ class Path:
     """Takes a path's integrals over steps of length `spacing`. It keeps only what its watchers ask it to keep."""
 
     def __init__(self, spacing: float = 1.0, max_bytes: float = np.inf) -> None:
-        self.spacing, self._max_bytes = spacing, max_bytes
+        self.spacing, self.max_bytes = spacing, max_bytes
         self._has_integral = self._has_sums = self._has_bulges = self._has_averages = False
         self.y = np.zeros(1)
         """y[i] is the sum of the first i integrals less i times the first, `offset`, which keeps y small."""
@@ -100,9 +100,9 @@ class Path:
             rooms.append((self.bulges, bulge_room(size)))
         if self._has_averages:
             rooms += [(self.averages, size), (self.regenerations, size)]
-        if sum(array.itemsize * room for array, room in rooms) > self._max_bytes:
+        if sum(array.itemsize * room for array, room in rooms) > self.max_bytes:
             raise InputError(
-                f"a run passed {self.n:,} steps without stopping and needs more than {self._max_bytes / 1e9:g} GB; "
+                f"a run passed {self.n:,} steps without stopping and needs more than {self.max_bytes / 1e9:g} GB; "
                 "raise epsilon, delta or limits.memory_gb, or set a lower budget"
             )
         for array, room in rooms:

@@ -8,9 +8,10 @@ from pydantic import Field, PlainValidator
 
 from halfwidth.errors import suggestion
 from halfwidth.method import Method
-from halfwidth.settings import Positive, fold
+from halfwidth.settings import KeyFault, Positive, fold
 from halfwidth.stopping.driven import Draw, Driven
 from halfwidth.stopping.path import Path
+from halfwidth.stopping.quantile import ShareChecks
 from halfwidth.stopping.watcher import Goal, Target, Watcher
 
 _SOURCES = ("calibrated", "student", "published")
@@ -82,6 +83,12 @@ class Rule(Method):
     def make_watcher(self, goals: Sequence[Goal], path: Path) -> Watcher:
         """Studies and `Monitor` run every rule through this. A built-in gives a compiled watcher, and has no `run`."""
         return Driven(self.run, goals, path)
+
+    def share_checks(self, goal: Goal) -> ShareChecks:
+        """How the rule judges the share behind a quantile. Raises KeyFault if it can only stop on a mean."""
+        raise KeyFault(
+            f"the rule {self.type_name()} cannot stop on a quantile; use the default rule, or an estimator", "method"
+        )
 
     def make_goal(self, target: Target, u: float | None, delta: float) -> Goal:
         return Goal(target, u)

@@ -1,5 +1,6 @@
 """What a stopping rule is asked for, and the object that follows a growing path on its behalf."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -55,6 +56,10 @@ class Status(NamedTuple):
         return self.u * self.standard_error
 
 
+def next_check(n: int, growth: float) -> int:
+    return max(math.ceil(n * growth - 1e-6), n + 1)  # the margin keeps 100·1.1 from rounding up to 111
+
+
 class Watcher:
     """Applies one rule to a `Path`, for any number of goals at once. Studies, `Monitor` and calibration all drive one.
 
@@ -76,6 +81,10 @@ class Watcher:
     def advance(self) -> bool:
         """Make the checks that the path now allows. True once every goal is met."""
         raise NotImplementedError
+
+    def resume(self) -> bool:
+        """Take back a stop that came at the path's very end, and go on checking. False if the rule cannot."""
+        return False
 
     def stop(self, index: int) -> Stop:
         """The result for a goal that is met."""

@@ -1,0 +1,127 @@
+"""One interval from several runs."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from halfwidth.analysis.arguments import between
+from halfwidth.analysis.choices import choose_estimator
+from halfwidth.analysis.diagnosis import OF_MEANS, shortness, symptoms_of
+from halfwidth.analysis.fixed_length import mean_of_run
+from halfwidth.analysis.mean_estimate import CONSTANT, MeanEstimate, doubts_about
+from halfwidth.analysis.result import Interval, PooledInterval, effective_size
+from halfwidth.analysis.rhat import Agreement, agreement
+from halfwidth.analysis.run import Run, deviation
+from halfwidth.analysis.run_doubts import correlated_in_order, doubts_about_runs
+from halfwidth.analysis.several_runs import Sample, named_runs
+from halfwidth.errors import InputError
+from halfwidth.estimators.base import Estimate, Estimator, standard_error
+from halfwidth.estimators.runs import Runs
+from halfwidth.estimators.series import Series
+from halfwidth.jit import Floats
+
+REVISION = 1
+"""Of pooled intervals, and of differences. Stored results are keyed by it."""
+_ENOUGH_RUNS = 10  # their own means then give the error, however correlated each one is
+
+
+def _doubts_about_tails(values: Floats) -> list[str]:
+    return [text for cause, text in symptoms_of(values).items() if cause in OF_MEANS]
+
+
+def mean_of_replications(numbers: Floats) -> MeanEstimate:
+    """Student's."""
+    if numbers.size < 2:
+        raise InputError(f"an interval needs at least 2 runs, not {numbers.size}")
+    series = Series(numbers)
+    spread = deviation([Run(numbers)], series)
+    warnings = [CONSTANT] if series.constant else _doubts_about_tails(numbers)
+    warnings += correlated_in_order(numbers, "if these are the values of one run, treat them as a series")
+    return MeanEstimate(
+        mean=series.mean,
+        standard_error=spread / math.sqrt(series.n),
+        dof=series.n - 1,
+        deviation=spread,
+        n=series.n,
+        warmup=0,
+        method="student",
+        warnings=warnings,
+    )
+
+
+def allowing_for_disagreement(estimate: Estimate, seen: Runs, agreed: Agreement | None) -> Estimate:
+    """Batches of runs that disagree are not independent, so then each run counts as no more than one value."""
+    if not (agreed and agreed.disagree):
+        return estimate
+    between_runs = seen.batch_means(1)
+    return Estimate(max(estimate.variance, between_runs.variance), min(estimate.dof, between_runs.dof))
+
+
+def doubts_about_length(size: float, seen: Runs) -> list[str]:
+    return list(shortness(size, seen.whole.n).values()) if len(seen.parts) < _ENOUGH_RUNS else []
+
+
+def mean_of_sample(sample: Sample, estimator: Estimator) -> tuple[MeanEstimate, Agreement | None]:
+    if len(sample.runs) == 1:
+        (only,) = sample.trimmed.values()
+        return mean_of_run(only, estimator), None
+    seen = sample.evenly(sample.values, estimator)
+    series, agreed = seen.whole, agreement(seen.parts)
+    mean, spread = series.mean, deviation(sample.runs, series)
+    if series.constant:
+        estimate, warnings = Estimate(0.0), [CONSTANT]
+    else:
+        estimate = allowing_for_disagreement(estimator.estimate_runs(seen), seen, agreed)
+        warnings = doubts_about_runs(sample.trimmed, seen, agreed) + _doubts_about_tails(sample.values)
+        warnings += doubts_about_length(effective_size(spread, standard_error(series, estimate), sample.n), seen)
+        warnings += doubts_about(estimate)
+        if sample.durations is not None:  # the runs' numbers of steps are their spans, but rounded
+            mean += float(np.average(sample.values - mean, weights=sample.durations))
+    error, name = standard_error(series, estimate), estimator.type_name()
+    return MeanEstimate(mean, error, estimate.dof, spread, sample.n, sample.dropped, name, warnings), agreed
+
+
+def refuse_options_of_series(times: Any, warmup: Any, estimator: Estimator, advice: str) -> None:
+    is_cut = warmup is not None and str(warmup).lower() not in ("none", "0")
+    if times is not None or is_cut or estimator != choose_estimator("auto", None, None):
+        raise InputError(f"one number for each run has no times, warm-up or method; {advice}")
+
+
+def pool(
+    runs: Any,
+    level: float = 0.95,
+    warmup: Any = "none",
+    times: Any = None,
+    *,
+    method: str | Estimator = "auto",
+    batches: int | None = None,
+) -> Interval:
+    """One confidence interval for the mean, from several independent runs or chains.
+
+    The mean is that of all values, so a longer run counts for more. Its error comes from replicated batch means: each
+    run is cut into batches, and all are centred on the grand mean. If the runs disagree, by their rank-normalised
+    R-hat, there is a warning, and the interval is at least as wide as the spread of the runs' own means makes it.
+
+    runs: a list or a mapping of series of any lengths, or a 2-D array with a row for each run. With one number for
+        each run, the result is Student's interval.
+    warmup: as for `interval`, and cut in each run; or a list with one for each run.
+    times: one series of times for each run, or one for all of them.
+    method, batches: an estimator to apply to each run, as for `interval`.
+
+    The result also has `runs` and `rhat`. Its `n` and `warmup` are sums over the runs.
+
+    >>> print(pool([4.1, 3.8, 4.4, 3.9]))
+    4.05 ± 0.42 (95%, n = 4)
+    >>> import halfwidth as hw
+    >>> chains = [hw.sample("ar1", 5000, replication=i) for i in range(4)]
+    >>> pool(chains).warnings, "disagree" in pool([*chains, chains[0][::-1] + 3]).warnings[0]
+    ([], True)
+    """
+    estimator, level = choose_estimator(method, batches, None), between("level", level, 0, 1)
+    named = named_runs(runs)
+    if "" in named:
+        refuse_options_of_series(times, warmup, estimator, "for the values of one run, use `interval`")
+        return PooledInterval(**mean_of_replications(named[""]).at(level), runs=named[""].size, rhat=None)
+    found, agreed = mean_of_sample(Sample.of(named, times, warmup, estimator), estimator)
+    return PooledInterval(**found.at(level), runs=len(named), rhat=agreed.rhat if agreed else None)

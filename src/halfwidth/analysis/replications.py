@@ -1,0 +1,196 @@
+"""Independent replications until their mean is precise enough."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from halfwidth.analysis.arguments import whole, within
+from halfwidth.analysis.joint_run import JointRun, RuleChoice, start_run
+from halfwidth.analysis.live_run import BUDGET_SPENT, LiveRun
+from halfwidth.analysis.one_replication import Outcome, Simulate
+from halfwidth.analysis.progress import Progress
+from halfwidth.analysis.replication_sources import Source, source_of
+from halfwidth.analysis.result import Interval, Intervals, as_row, with_each
+from halfwidth.blame import as_number, explain
+from halfwidth.errors import InputError, tell
+from halfwidth.estimators.base import Estimator
+from halfwidth.jit import Floats
+from halfwidth.stopping.rule import Rule
+
+_MOST_WORKERS = 1024
+_UNUSED_RNG = (
+    "simulate did not draw from the generator that it was given, so the replications may not be independent, and "
+    "cannot be reproduced; seed your model from it, as with random.Random(int(rng.integers(2**63)))"
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReplicatedInterval(Interval):
+    seed: int = field(compare=False)
+    values: Floats = field(compare=False)
+    """The results of the n replications that were used, in order."""
+    finished: dict[int, Outcome] = field(compare=False)
+    """All that finished, by their index; also those that came after the stop or after a gap."""
+    error: BaseException | None = field(compare=False)
+    """What ended the work early, with its traceback."""
+
+
+class _Request(NamedTuple):
+    epsilon: Any
+    relative: Any
+    level: Any
+    choice: RuleChoice
+
+
+def _number(output: Any, what: str) -> float:
+    number = as_number(output)
+    if number is None or not math.isfinite(number):
+        raise InputError(f"simulate returned {output!r:.60} as {what}, not a finite number")
+    return number
+
+
+class _Tally:
+    """Gives the outputs to the rule in the order of their index. In that of finishing, short runs would come first."""
+
+    def __init__(self, request: _Request, budget: int) -> None:
+        self._request, self._budget = request, budget
+        self.run = self._start(request.epsilon)
+        self.values: dict[Any, list[float]] = {}
+
+    def _start(self, epsilon: Any) -> LiveRun | JointRun:
+        return start_run(epsilon, self._request.relative, self._request.level, None, self._request.choice)
+
+    def add(self, output: Any) -> bool:
+        """True once there is no point in going on."""
+        if hasattr(output, "_asdict"):
+            output = output._asdict()
+        if isinstance(self.run, LiveRun) and not self.run.n and hasattr(output, "keys"):
+            self.run = self._start(dict.fromkeys(output.keys(), self._request.epsilon))
+        if isinstance(self.run, LiveRun):
+            numbers = {None: _number(output, "its result")}
+            checked: Any = self.run.checked(numbers[None], self.run.n)
+        else:
+            if not hasattr(output, "keys"):
+                raise InputError(f"simulate returned {output!r:.60}, not a mapping with a number for each output")
+            if missing := [name for name in self.run.names if name not in output]:
+                raise InputError(f"simulate returned no {missing[0]!r}")
+            numbers = {name: _number(output[name], repr(name)) for name in self.run.names}
+            checked = self.run.checked(numbers, self.run.n)
+        for name, number in numbers.items():
+            self.values.setdefault(name, []).append(number)
+        return self.run.spend(checked, self._budget)
+
+
+def _collect(source: Source, tally: _Tally, budget: int, progress: bool) -> tuple[BaseException | None, int]:
+    """What ended the work early, if anything did, and the number of replications in a row that are sound."""
+    line, index = Progress("replications"), 0
+    try:
+        while True:
+            source.start(index, lambda: tally.run.remaining, budget)
+            outcome = source.get(index)
+            try:
+                is_over = tally.add(outcome.output)
+            except InputError:
+                del source.finished[index]  # so that it is run again on resuming
+                raise
+            index += 1
+            if is_over:
+                return None, index
+            if progress:
+                line(tally.run)
+    except (Exception, KeyboardInterrupt) as error:
+        return error, index
+    finally:
+        line.close()
+
+
+def _ending(error: BaseException, index: int) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        cause = "interrupted"
+    else:
+        text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        cause = f"replication {index} failed ({explain(error, []) or ' '.join(text.split())[:300]})"
+    return f"{cause}; the {index:,} replications before are kept, and resume= goes on from this result"
+
+
+def _earlier(resume: Any, seed: Any) -> tuple[int, dict[int, Outcome]]:
+    """The seed, and the replications that need not be run again."""
+    if seed is not None:
+        seed = whole("seed", seed, 0)
+    if resume is None:
+        return int(str(np.random.SeedSequence(seed).entropy)), {}
+    earlier = next(iter(resume.values()), None) if isinstance(resume, Intervals) else resume
+    if not isinstance(earlier, ReplicatedInterval):
+        raise InputError(f"resume must be a result of run_replications, not {resume!r:.60}")
+    if seed not in (None, earlier.seed):
+        raise InputError(f"seed is {seed}, but the result to resume has the seed {earlier.seed}")
+    return earlier.seed, dict(earlier.finished)
+
+
+def run_replications(
+    simulate: Simulate,
+    epsilon: float | Mapping[Any, float],
+    relative: bool | Mapping[Any, bool] = False,
+    level: float = 0.95,
+    seed: int | None = None,
+    workers: int = 1,
+    executor: Any = None,
+    *,
+    budget: int = 1_000_000,
+    min_replications: int | None = None,
+    rule: str | Rule | Estimator = "independent",
+    resume: Interval | Intervals | None = None,
+    progress: bool = False,
+) -> Any:
+    """Call `simulate(rng)` for independent replications until the mean of its results is known to ±epsilon.
+
+    It takes about 1.05·n* + 25 replications, where n* = (z·σ/ε)², and more for skewed results. Each replication has its
+    own numpy generator, and they are used in order. So the result depends on the seed, and not on the workers.
+
+    simulate: returns a number, or a mapping of them. A mapping gives an `Interval` for each name, as `intervals` does,
+        and these hold together. `epsilon` and `relative` may then be mappings too, and other names are ignored.
+    seed: by default a fresh one. Two calls with one seed have common random numbers.
+    workers: the number of local processes. `simulate` may come from a notebook.
+    executor: any `concurrent.futures` executor, to use in their place. It is left open.
+    budget: the most replications. min_replications: the fewest. rule: as for `Monitor`.
+    resume: an earlier result for the same model, whose replications are not run again. Epsilon may differ.
+
+    An interval also has its `values` and the `seed`. After Ctrl-C or a failed replication, the result is that of the
+    replications before, with `converged` false, a warning, and the `error`. If there are none, the error is raised.
+
+    >>> found = run_replications(lambda rng: rng.exponential(), epsilon=0.1, seed=1)
+    >>> found.converged, found.half_width, found.n == len(found.values)
+    (True, 0.1, True)
+    """
+    if not callable(simulate):
+        raise InputError(f"simulate must be a function of a random generator, not {simulate!r:.60}")
+    workers, budget = whole("workers", workers, 1, _MOST_WORKERS), whole("budget", budget, 1)
+    fewest = None if min_replications is None else whole("min_replications", min_replications, 1)
+    request = _Request(epsilon, relative, level, RuleChoice(rule, min_values=fewest))
+    (seed, finished), tally = _earlier(resume, seed), _Tally(request, budget)
+    with source_of(simulate, seed, finished, workers, executor) as source:
+        error, count = _collect(source, tally, budget, progress)
+    if error and not count:
+        with within("replication 0"):
+            raise error
+    if error:
+        # Ctrl-C may have come in the middle of the rule's work.
+        tally = _Tally(request, budget)
+        for index in range(count):
+            tally.add(finished[index].output)
+        tell(_ending(error, count))
+
+    notes = [_ending(error, count)] if error else []
+    if not any(finished[index].used_rng for index in range(count)):
+        notes.append(_UNUSED_RNG)
+
+    def completed(name: Any, found: Interval) -> Interval:
+        row = {key: value for key, value in as_row(found).items() if key not in ("low", "high", "estimate")}
+        spent = [] if found.converged or error else [BUDGET_SPENT]
+        row |= {"n": count, "warnings": spent + notes + found.warnings}
+        return ReplicatedInterval(**row, seed=seed, values=np.array(tally.values[name]), finished=finished, error=error)
+
+    return with_each(tally.run.result(), completed)

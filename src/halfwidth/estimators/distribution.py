@@ -1,0 +1,56 @@
+"""The quantiles of a sample, exactly, without sorting all of a long one."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from halfwidth.jit import Floats
+
+_SURVEYED = 8192  # evenly spaced values, which tell roughly where a quantile lies
+_LEEWAY = 0.025  # in probability, on either side of what they tell
+
+
+class Distribution:
+    """The p-quantile is the least value with at least the share p of the sample, or of its weight, at or below it."""
+
+    def __init__(self, values: Floats, weights: Floats | None = None) -> None:
+        self._values, self._weights = values, weights
+        self._window: Floats = np.empty(0)
+        """The values of some range, in order."""
+        self._below_window = 0
+
+    def quantiles(self, *shares: float) -> list[float]:
+        """A share of 0 or less gives the least value, and one of 1 or more the greatest."""
+        if self._weights is not None:
+            values, cumulative = self._weighted
+            places = np.searchsorted(cumulative, np.clip(shares, 0, 1) * cumulative[-1])
+            return [float(value) for value in values[places]]
+        n = self._values.size
+        ranks = [math.ceil(min(max(share * n, 1), n)) - 1 for share in shares]
+        if not self._holds(ranks) and n > 4 * _SURVEYED:
+            self._sort_between(min(shares) - _LEEWAY, max(shares) + _LEEWAY)
+        if not self._holds(ranks):  # a short sample, or a cycle that has misled the survey
+            self._window, self._below_window = np.sort(self._values), 0
+        return [float(self._window[rank - self._below_window]) for rank in ranks]
+
+    @cached_property
+    def _weighted(self) -> tuple[Floats, Floats]:
+        """The values that have any weight, in order, and the running sum of their weights."""
+        assert self._weights is not None
+        order = np.argsort(self._values, kind="stable")
+        order = order[self._weights[order] > 0]
+        return self._values[order], np.cumsum(self._weights[order])
+
+    def _holds(self, ranks: list[int]) -> bool:
+        return self._below_window <= min(ranks) and max(ranks) < self._below_window + self._window.size
+
+    def _sort_between(self, first_share: float, last_share: float) -> None:
+        survey = np.sort(self._values[:: self._values.size // _SURVEYED | 1])
+        low = survey[min(int(first_share * survey.size), survey.size - 1)] if first_share > 0 else -math.inf
+        high = survey[max(int(last_share * survey.size), 0)] if last_share < 1 else math.inf
+        inside = self._values >= low
+        self._below_window = inside.size - int(np.count_nonzero(inside))
+        inside &= self._values <= high
+        self._window = self._values[inside]
+        self._window.sort()
