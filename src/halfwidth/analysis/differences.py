@@ -148,7 +148,7 @@ def compare(
         )
         if are_numbers and not replications and min(side[""].size for side in sides) < SHORTEST:
             raise InputError(
-                f"a series needs {SHORTEST} values; if each number is a replication, pass replications=True"
+                f"a series needs {SHORTEST} values; if each is a replication, set the option `replications`"
             )
     if not flag("replications", replications):
         return Interval(**_of_series(sides, paired, times, warmup, estimator).at(level))

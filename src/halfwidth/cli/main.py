@@ -69,6 +69,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     analyze.add_argument("--time", metavar="NAME", help="weight each value by the time until the next row")
     analyze.add_argument("--by", metavar="NAME", help="the column that tells stacked replications apart")
+    analyze.add_argument("--group", action="append", metavar="VALUE", help="just this value of --by; may be repeated")
+    questions = analyze.add_argument_group("what to find; by default, the mean of each column in each file and group")
+    questions.add_argument("--pool", action="store_true", help="one interval from all groups and files, as runs")
+    questions.add_argument(
+        "--quantile", type=float, action="append", metavar="P", help="this quantile, such as 0.95; may be repeated"
+    )
+    questions.add_argument("--compare", action="store_true", help="the first of two groups or files less the second")
+    questions.add_argument("--paired", action="store_true", help="with --compare: their rows match one to one")
+    questions.add_argument("--replications", action="store_true", help="each row is an independent replication")
+    questions.add_argument("--joint", action="store_true", help="all the intervals hold together at the level")
     warmup = analyze.add_mutually_exclusive_group()
     warmup.add_argument("--warmup", metavar="auto|none|ROWS", help="by default, only what the file marks as warm-up")
     warmup.add_argument("--warmup-time", type=float, metavar="T", help="with --time, drop what comes before time T")
@@ -78,10 +88,22 @@ def _parser() -> argparse.ArgumentParser:
 
     watch = commands.add_parser("watch", help="read a pipe or a growing file until the mean is precise enough")
     watch.add_argument("file", nargs="?", default="-", metavar="FILE|-")
-    watch.add_argument("--epsilon", type=float, required=True, metavar="E", help="the half-width to reach")
+    watch.add_argument(
+        "--epsilon",
+        type=float,
+        action="append",
+        required=True,
+        metavar="E",
+        help="the half-width to reach: one for all columns, or one for each in their order",
+    )
     watch.add_argument("--relative", action="store_true", help="E is a share of the mean")
-    watch.add_argument("--column", metavar="NAME", help="needed if there are several")
-    watch.add_argument("--rule", default="default", help="default, batch-means, area, maximum or an estimator")
+    watch.add_argument(
+        "--column", action="append", metavar="NAME", help="needed if there are several; repeat it to stop on them all"
+    )
+    watch.add_argument("--quantile", type=float, metavar="P", help="stop on this quantile, such as 0.95, not the mean")
+    watch.add_argument(
+        "--rule", default="default", help="default, independent, batch-means, area, maximum or an estimator"
+    )
     watch.add_argument("--min-values", type=float, metavar="N", help="the default rule waits for N values (4096)")
     watch.add_argument("--budget", type=float, default=1e8, metavar="N", help="give up after N values (1e8)")
     watch.add_argument(

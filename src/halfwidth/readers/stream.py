@@ -1,4 +1,4 @@
-"""One column of a pipe or of a growing file, as it arrives."""
+"""Columns of a pipe or of a growing file, as they arrive."""
 
 import codecs
 import os
@@ -84,14 +84,17 @@ def _keeps_time(table: Table, index: int) -> bool:
     return bool((steps >= 0).all() and 2 * np.count_nonzero(steps) > steps.size)
 
 
-class Column:
-    """Iterating yields the column's values. `name` is known from the first of them on."""
+class Columns:
+    """Iterating yields the next values of each column. If none is `wanted`, the file must have just one series.
 
-    def __init__(self, path: str, wanted: str | None, decimal: str | None, timeout: float) -> None:
+    From the first values on, `names` are spelled as in the file.
+    """
+
+    def __init__(self, path: str, wanted: list[str], decimal: str | None, timeout: float) -> None:
         self._source = "standard input" if path == "-" else path
         self._texts = _whole_lines(_chunks(path, timeout), self._source)
-        self._decimal, self._lammps, self._index = decimal, False, 0
-        self.name = wanted
+        self._decimal, self._lammps, self._indices = decimal, False, list[int]()
+        self.names = wanted
 
     def _opening(self) -> tuple[Lines, Lines, int]:
         """The content and the comments up to the first few rows of numbers, and the next line's number."""
@@ -115,22 +118,22 @@ class Column:
         options = [i for i in layout.numeric if not _keeps_time(table, i)] or layout.numeric
         if len(options) != 1:
             raise InputError(
-                f"{self._source} has several columns; pass --column with one of {', '.join(table.names[:40])}"
+                f"{self._source} has several columns; pass --column with one or more of {', '.join(table.names[:40])}"
             )
         return options[0]
 
     def _choose(self, rows: Lines, layout: Layout) -> None:
         table = to_table(rows.part(0, 1), layout, self._source, self._decimal)
-        if self.name is None:
-            self._index = self._only_series(rows.part(0, _ROWS_TO_CHOOSE), layout)
-        else:
-            self._index = table.find(self.name)
-        self.name = table.names[self._index]
+        self._indices = [table.find(name) for name in self.names]
+        if not self.names:
+            self._indices = [self._only_series(rows.part(0, _ROWS_TO_CHOOSE), layout)]
+        self.names = [table.names[index] for index in self._indices]
 
-    def _values(self, rows: Lines, layout: Layout) -> Iterator[Floats]:
+    def _values(self, rows: Lines, layout: Layout) -> Iterator[list[Floats]]:
         """Rows before a faulty one are still yielded, so the outcome does not depend on how the input was chunked."""
         try:
-            yield to_table(rows, layout, self._source, self._decimal).values(self._index)
+            table = to_table(rows, layout, self._source, self._decimal)
+            yield [table.values(index) for index in self._indices]
         except InputError:
             if (count := len(rows.numbers)) == 1:
                 if footer_size(rows, layout, cut_off=False) and len(layout.names) > 1:
@@ -139,10 +142,10 @@ class Column:
             yield from self._values(rows.part(0, count // 2), layout)
             yield from self._values(rows.part(count // 2), layout)
 
-    def __iter__(self) -> Iterator[Floats]:
+    def __iter__(self) -> Iterator[list[Floats]]:
         content, comments, next_line = self._opening()
         opening = programs.lammps_run(content) if self._lammps and len(content.numbers) else content
-        layout = find_layout(opening, comments, self._source, self._decimal, [self.name] if self.name else [])
+        layout = find_layout(opening, comments, self._source, self._decimal, self.names)
         rows = content.part(layout.start)
         self._choose(opening.part(layout.start), layout)
         warmup = programs.stan_warmup(comments.text.to_pylist())

@@ -1,0 +1,1 @@
+"""From the columns of users' files to the lines that `halfwidth analyze` prints."""
