@@ -37,9 +37,10 @@ test-lowest test-newest: test-%: latex
 	.venv-$*/bin/pip install --quiet --constraint .venv-$*/constraints.txt --editable '.[test]'
 	HALFWIDTH_CACHE=$(abspath .venv-$*/cache) .venv-$*/bin/pytest -q -n 2 --dist loadfile -m 'not pinned'
 
-benchmark: .venv/.installed-benchmark
+benchmark: .venv/.installed-benchmark .venv/.line-solver
 	$(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/questions.py
 
 # The published run: everything but the raw shards, and the figures that the page already holds.
 reference: paper
@@ -49,7 +50,7 @@ reference: paper
 	cp results/paper/figures/dong-glynn-coverage.svg results/reference/coverage.svg
 
 # Other tools on the same paths. The times are fair only with one thread for each job.
-comparison: .venv/.installed-comparison
+comparison: .venv/.installed-comparison .venv/.line-solver
 	@OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(REPLICATE) --config examples/comparison/config.yaml
 	rm -rf results/comparison
 	mkdir results/comparison
@@ -70,6 +71,11 @@ critical-values: .venv/.installed
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	@$(COMPILE)
+	@touch $@
+
+# It is in no extra, since it asks for an older pandas than ours. Its FQUEST needs only numpy and scipy.
+.venv/.line-solver: .venv/.installed
+	$(BIN)/pip install --quiet --no-deps --constraint constraints.txt line-solver
 	@touch $@
 
 .venv/.installed-%: .venv/.installed

@@ -238,3 +238,24 @@ studies:
     replications: {quick: 30, paper: 3000}
     time_budget: {quick: 5e5, paper: 1.5e8}
     min_replications: {quick: 3, paper: 400}
+
+  # The functions for several runs, several outputs and quantiles. examples/comparison has larger grids.
+  - kind: questions
+    name: questions
+    replications: {quick: 30, paper: 1000}
+    pool:
+      process:
+        - &waits {type: mm1-wait, label: "M/M/1 waits, ρ = 0.8"}
+        - &autoregression {type: ar1, label: "AR(1), φ = 0.9"}
+        - {type: gibbs, label: Gibbs sampler}
+      method: [auto, {type: variable-batch-means, power: 0.99, label: as if independent}]
+    quantile: {process: *waits, p: [0.5, 0.9, 0.99], length: 2e5}
+    joint: {process: *autoregression, degenerate: true, joint: [true, false]}
+    compare: {process: *waits, versus: {arrival_rate: 0.7}, length: 3e4}
+    quantile_stop: {process: [*waits, *autoregression], p: 0.9, epsilon: 0.1, precision: relative}
+    joint_stop: {process: *autoregression, outputs: 2}
+    run_replications:
+      process:
+        - {type: iid, label: normal}
+        - {type: iid, noise: {law: exponential}, label: exponential}
+      effective_size: [10, 200]

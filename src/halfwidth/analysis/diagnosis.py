@@ -12,7 +12,7 @@ REVISION = 1
 CAUSES = ("stuck", "repeat", "interleaved", "heavy_tails", "few_events", "too_short", "drift")
 OF_MEANS = ("heavy_tails", "few_events")
 """Causes that harm a mean, and no quantile."""
-_TRUSTED_SIZE = 100
+TRUSTED_SIZE = 100
 DRIFT = "the series is still drifting, so its mean may not be a steady state's; drop a warm-up or run longer"
 
 
@@ -22,19 +22,14 @@ def symptoms_of(values: Floats, first: int = 0) -> Doubts:
     return symptoms(record, first)
 
 
-def shortness(size: float, n: int) -> Doubts:
-    """For n values that are worth `size` independent ones."""
-    if size >= min(_TRUSTED_SIZE, n / 2) and n >= 30:
-        return {}
-    return {
-        "too_short": f"the run is too short for its correlation: it is worth about {min(size, n):.0f} "
-        "independent values, so the interval may be too narrow; run longer"
-    }
-
-
 def diagnose(values: Floats, series: Series, first: int = 0) -> Doubts:
     """`values` are as the user gave them from the index `first` on, and `series` as an estimator sees them."""
-    found = symptoms_of(values, first) | shortness(effective_size(series), series.n)
+    found, size = symptoms_of(values, first), effective_size(series)
+    if size < min(TRUSTED_SIZE, series.n / 2) or series.n < 30:
+        found["too_short"] = (
+            f"the run is too short for its correlation: it is worth about {min(size, series.n):.0f} "
+            "independent values, so the interval may be too narrow; run longer"
+        )
     if transient.drifts(series):
         found["drift"] = DRIFT
     return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from halfwidth.analysis.arguments import between
 from halfwidth.analysis.choices import choose_estimator
-from halfwidth.analysis.diagnosis import OF_MEANS, shortness, symptoms_of
+from halfwidth.analysis.diagnosis import OF_MEANS, TRUSTED_SIZE, symptoms_of
 from halfwidth.analysis.fixed_length import mean_of_run
 from halfwidth.analysis.mean_estimate import CONSTANT, MeanEstimate, doubts_about
 from halfwidth.analysis.result import Interval, PooledInterval, effective_size
@@ -58,8 +58,14 @@ def allowing_for_disagreement(estimate: Estimate, seen: Runs, agreed: Agreement 
     return Estimate(max(estimate.variance, between_runs.variance), min(estimate.dof, between_runs.dof))
 
 
-def doubts_about_length(size: float, seen: Runs) -> list[str]:
-    return list(shortness(size, seen.whole.n).values()) if len(seen.parts) < _ENOUGH_RUNS else []
+def doubts_about_length(size: float, seen: Runs, agreed: Agreement | None) -> list[str]:
+    """For runs that are worth `size` independent values. Those that disagree have a warning of their own."""
+    if len(seen.parts) >= _ENOUGH_RUNS or (agreed and agreed.disagree) or size >= min(TRUSTED_SIZE, seen.whole.n / 2):
+        return []
+    return [
+        f"the runs are too short for their correlation: together they are worth about {size:.0f} independent values, "
+        "so the interval may be too narrow; run longer"
+    ]
 
 
 def mean_of_sample(sample: Sample, estimator: Estimator) -> tuple[MeanEstimate, Agreement | None]:
@@ -74,8 +80,8 @@ def mean_of_sample(sample: Sample, estimator: Estimator) -> tuple[MeanEstimate, 
     else:
         estimate = allowing_for_disagreement(estimator.estimate_runs(seen), seen, agreed)
         warnings = doubts_about_runs(sample.trimmed, seen, agreed) + _doubts_about_tails(sample.values)
-        warnings += doubts_about_length(effective_size(spread, standard_error(series, estimate), sample.n), seen)
-        warnings += doubts_about(estimate)
+        size = effective_size(spread, standard_error(series, estimate), sample.n)
+        warnings += doubts_about_length(size, seen, agreed) + doubts_about(estimate)
         if sample.durations is not None:  # the runs' numbers of steps are their spans, but rounded
             mean += float(np.average(sample.values - mean, weights=sample.durations))
     error, name = standard_error(series, estimate), estimator.type_name()

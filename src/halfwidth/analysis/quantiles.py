@@ -23,6 +23,8 @@ from halfwidth.estimators.runs import Runs
 from halfwidth.jit import Array, Floats
 from halfwidth.student import student
 
+FEW_EXCURSIONS = "too few to judge its error"
+
 
 class _Share(NamedTuple):
     """The mean of an indicator."""
@@ -56,7 +58,7 @@ def doubts_about_excursions(values: Floats, mean: float, estimate: float) -> lis
         return []
     reach = "1 excursion reaches" if count == 1 else f"{count} excursions reach"
     return [
-        f"only {reach} the quantile, too few to judge its error, so the interval may miss it; "
+        f"only {reach} the quantile, {FEW_EXCURSIONS}, so the interval may miss it; "
         f"run until there are {woodruff.ENOUGH_EXCURSIONS} or more"
     ]
 
@@ -73,7 +75,7 @@ def _share(sample: Sample, indicator: Array, estimator: Estimator, agreed: Agree
 def _doubts(sample: Sample, share: _Share, agreed: Agreement | None) -> list[str]:
     if len(sample.runs) > 1:
         of_runs = doubts_about_runs(sample.trimmed, share.seen, agreed)
-        return of_runs + doubts_about_length(share.effective_size, share.seen)
+        return of_runs + doubts_about_length(share.effective_size, share.seen, agreed)
     (only,) = sample.trimmed.values()
     found = diagnose(sample.values, share.seen.whole, only.dropped)
     return only.warnings + [text for cause, text in found.items() if cause not in OF_MEANS]

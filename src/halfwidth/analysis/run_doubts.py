@@ -14,6 +14,7 @@ from halfwidth.estimators.runs import Runs
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats
 
+DISAGREE = "the runs disagree"
 _EXAMINED = 100  # values that a run needs for tests of its own
 _CLEAR = 3.5  # standard errors
 
@@ -74,7 +75,7 @@ def doubts_about_runs(runs: Mapping[str, Trimmed], seen: Runs, agreement: Agreem
     found = []
     if agreement and agreement.disagree:
         found.append(
-            f"the runs disagree (R-hat {agreement.rhat:.3g}), so they may not have reached one steady state; the "
+            f"{DISAGREE} (R-hat {agreement.rhat:.3g}), so they may not have reached one steady state; the "
             "interval allows for the spread between them, but not for what all of them miss; run longer"
         )
     means = np.array([np.mean(part) for part in seen.parts])

@@ -19,7 +19,17 @@ from halfwidth.rules.registry import RULES
 from halfwidth.settings import KeyFault, is_built_in, type_of
 from halfwidth.stopping.rule import Rule
 
-_RUNNING_METHODS = {"interval", "run_until", "Monitor", "*"}
+_RUNNING_METHODS = {
+    "interval",
+    "intervals",
+    "pool",
+    "quantile",
+    "compare",
+    "run_until",
+    "run_replications",
+    "Monitor",
+    "*",
+}
 
 
 def _calls_methods(file: Path) -> bool:
@@ -77,7 +87,8 @@ def _plugin(executed: Executed) -> Plugin:
 def _refuse_incomplete(declared: Declared, file: Path) -> None:
     if not isinstance(declared.type, str) or not declared.type.strip():
         raise InputError(f"{file}: the `type` of {declared.__name__} must be a name, not {declared.type!r:.60}")
-    if issubclass(declared, Estimator) and declared.estimate is Estimator.estimate:
+    finds_quantiles = issubclass(declared, Estimator) and declared.find_quantile is not Estimator.find_quantile
+    if issubclass(declared, Estimator) and declared.estimate is Estimator.estimate and not finds_quantiles:
         raise InputError(f"{file}: the estimator '{declared.type}' needs an `estimate` method")
     if issubclass(declared, Rule) and declared.run is Rule.run:
         raise InputError(f"{file}: the rule '{declared.type}' needs a `run` method")

@@ -15,11 +15,12 @@ from halfwidth.pipeline.yaml_source import SCALES
 from halfwidth.processes.laws import Law
 from halfwidth.processes.registry import PROCESSES
 from halfwidth.rules.registry import RULES
+from halfwidth.studies.asks import ASKS
 from halfwidth.studies.comparison import IntervalContest, StoppingContest, WarmupContest
 from halfwidth.studies.presentation import Pivot, Plot
 from halfwidth.studies.registry import STUDIES
 
-_CONTESTS = (IntervalContest, StoppingContest, WarmupContest)
+_SECTIONS = (IntervalContest, StoppingContest, WarmupContest, *ASKS)
 _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^[-+]?[\d_.]+([eE][-+]?\d+)?$"}
 _INTRODUCTION = """# Config reference
@@ -75,7 +76,7 @@ def _section(heading: str, model: type[BaseModel], axes: bool = False) -> str:
 def markdown() -> str:
     parts = [_INTRODUCTION, _section("## Top level", Header), _section("### Limits", Limits), "## Studies\n"]
     parts += [_section(f"### kind: {kind}", study, axes=True) for kind, study in STUDIES.items()]
-    parts += [_section(f"### {contest.__name__}", contest, axes=True) for contest in _CONTESTS]
+    parts += [_section(f"### {section.__name__}", section, axes=True) for section in _SECTIONS]
     parts += [_section("### Pivot", Pivot), _section("### Plot", Plot)]
     parts += ["## Processes\n", *(_section(f"### type: {name}", process) for name, process in PROCESSES.items())]
     parts += [_section("### Law", Law), "## Estimators\n"]
@@ -111,7 +112,7 @@ def json_schema() -> str:
         entry["properties"]["kind"], entry["required"] = {"const": kind}, ["kind", *entry["required"]]
     schema["properties"]["studies"] = {"type": "array", "minItems": 1, "items": {"oneOf": kinds}}
     schema |= {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "halfwidth config"}
-    definitions = {model.__name__: _object(model) for model in (Limits, Pivot, Plot, *_CONTESTS)}
+    definitions = {model.__name__: _object(model) for model in (Limits, Pivot, Plot, *_SECTIONS)}
     return json.dumps(schema | {"$defs": definitions}, indent=1, ensure_ascii=False) + "\n"
 
 

@@ -35,6 +35,12 @@ class Iid(BuiltIn):
     def marginal_variance(self) -> float:
         return self.sd**2
 
+    def steady_quantile(self, p: float) -> float | None:
+        """Normal values stay normal in any linear filter, so this serves the subclasses too."""
+        from scipy.special import ndtri
+
+        return None if self.noise else self.mean + float(ndtri(p)) * math.sqrt(self.marginal_variance())
+
     def _innovations(self, rng: np.random.Generator, size: int) -> Floats:
         if self.noise is None:
             return rng.normal(0, self.sd, size)

@@ -66,6 +66,10 @@ class Process(Settings):
         """The exact steady-state variance of the output, if known."""
         return None
 
+    def steady_quantile(self, p: float) -> float | None:
+        """The exact p-quantile of the output in steady state, if known: the least x with P(X ≤ x) ≥ p."""
+        return None
+
 
 class BuiltIn(Process):
     """What the package's own processes add. It is kept off `Process`, where it would take names from users' models."""

@@ -12,6 +12,11 @@ class Exact(NamedTuple):
     mean: float
     variance_constant: float
     marginal_variance: float
+    law: tuple[tuple[float, float], ...]
+    """Each level of the output, in order, with the probability of it or a lower one."""
+
+    def quantile(self, p: float) -> float:
+        return next((level for level, share in self.law if share >= p - 1e-11), self.law[-1][0])
 
 
 def is_irreducible(links: Any) -> bool:
@@ -36,7 +41,7 @@ def solve(moves: Any, output: Floats, discrete: bool) -> Exact:
     from scipy.sparse.linalg import splu
 
     if output.size == 1:
-        return Exact(float(output[0]), 0.0, 0.0)
+        return Exact(float(output[0]), 0.0, 0.0, ((float(output[0]), 1.0),))
     generator = (moves - diags_array(moves.sum(axis=1))).tocsc()
     # Pinning the first state makes both singular systems regular.
     factors = splu(generator[1:, 1:], permc_spec="MMD_AT_PLUS_A")
@@ -49,4 +54,7 @@ def solve(moves: Any, output: Floats, discrete: bool) -> Exact:
     # The solver's last digits vary with the CPU, so they are dropped, as is what rounding leaves of a zero.
     spread = math.sqrt(variance)
     values = (mean, 1e-12 * spread), (constant, 1e-12 * variance), (variance, 0)
-    return Exact(*(float(f"{value:.11g}") if abs(value) > noise else 0.0 for value, noise in values))
+    mean, constant, variance = (float(f"{value:.11g}") if abs(value) > noise else 0.0 for value, noise in values)
+    levels, places = np.unique(output, return_inverse=True)
+    shares = np.cumsum(np.bincount(places, weights))
+    return Exact(mean, constant, variance, tuple(zip(levels.astype(float).tolist(), shares.tolist(), strict=True)))

@@ -66,6 +66,9 @@ class MarkovChain(BuiltIn):
     def marginal_variance(self) -> float:
         return self._exact.marginal_variance + self.noise**2
 
+    def steady_quantile(self, p: float) -> float | None:
+        return None if self.noise else self._exact.quantile(p)
+
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
         cumulative = np.cumsum(self.transitions, axis=1)
         cumulative /= cumulative[:, -1:]

@@ -24,9 +24,13 @@ def stream(process: Process, seed: int, replication: int) -> Stream:
 
 def blocks(process: Process, seed: int, replication: int) -> Iterator[Block]:
     """The path's values, with their durations if they have any."""
+    return driven_by(process, stream(process, seed, replication))
+
+
+def driven_by(process: Process, randomness: Stream) -> Iterator[Block]:
     if isinstance(process, OnLattice):
-        return process.lattice(stream(process, seed, replication), 1.0)
-    return simulated(process, stream(process, seed, replication).generator())
+        return process.lattice(randomness, 1.0)
+    return simulated(process, randomness.generator())
 
 
 def lattice(process: Process, seed: int, replication: int, spacing: float) -> Iterator[Block]:

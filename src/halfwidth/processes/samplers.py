@@ -41,6 +41,9 @@ class _FiniteSampler(BuiltIn):
     def marginal_variance(self) -> float:
         return self._exact.marginal_variance
 
+    def steady_quantile(self, p: float) -> float:
+        return self._exact.quantile(p)
+
 
 @kernel
 def _metropolis(state: int, density: Floats, jumps: Array, uniforms: Floats) -> Array:
@@ -167,6 +170,11 @@ class Gibbs(BuiltIn):
 
     def variance_constant(self) -> float:
         return self.marginal_variance() * (1 + 2 / self.rate)
+
+    def steady_quantile(self, p: float) -> float:
+        from scipy.special import gammaincinv
+
+        return float(gammaincinv(self.shape, p)) / self.rate
 
     def nanoseconds(self, spacing: float) -> float:
         return 4 * super().nanoseconds(spacing)

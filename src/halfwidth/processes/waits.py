@@ -95,6 +95,10 @@ class MM1Wait(Queue):
     def variance_constant(self) -> float | None:
         return self._general().variance_constant()
 
+    def steady_quantile(self, p: float) -> float:
+        """P(W > x) = ρ·exp(-(μ - λ)x), and the rest do not wait."""
+        return max(math.log(self.load / (1 - p)), 0.0) / (self.service_rate - self.arrival_rate)
+
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
         return self._general().simulate(rng)
 

@@ -10,6 +10,7 @@ from halfwidth.studies.fixed_batches import FixedBatches
 from halfwidth.studies.fixed_length import FixedLength
 from halfwidth.studies.gsmp import GsmpStudy
 from halfwidth.studies.increments import Increments
+from halfwidth.studies.questions import Questions
 from halfwidth.studies.stopping import Stopping
 
 STUDIES: dict[str, type[Study]] = {
@@ -25,5 +26,6 @@ STUDIES: dict[str, type[Study]] = {
         DefaultRule,
         DefaultInterval,
         Comparison,
+        Questions,
     )
 }

@@ -105,6 +105,9 @@ class Gsmp(Process):
     def marginal_variance(self) -> float | None:
         return self._exact.marginal_variance if self._exact else None
 
+    def steady_quantile(self, p: float) -> float | None:
+        return self._exact.quantile(p) if self._exact else None
+
     def simulate(self, rng: np.random.Generator) -> Iterator[Block]:
         for block in engine.run(rng, self._tables.arrays):
             yield block if self.average == "time" else Block(block.values)

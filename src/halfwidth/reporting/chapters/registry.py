@@ -12,6 +12,7 @@ from halfwidth.reporting.chapters import (
     grids,
     gsmp,
     increments,
+    questions,
 )
 from halfwidth.reporting.chapters.dong_glynn import whole as dong_glynn
 from halfwidth.reporting.run import StudyTables
@@ -31,6 +32,7 @@ _BY_KIND = _GRIDS | {
     "default-rule": default_rule.chapter,
     "default-interval": default_interval.chapter,
     "comparison": comparison.chapter,
+    "questions": questions.chapter,
 }
 
 

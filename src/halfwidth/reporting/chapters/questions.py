@@ -1,0 +1,179 @@
+"""The functions for several runs, several outputs, quantiles and differences, each against its targets."""
+
+import textwrap
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from halfwidth.reporting import cast, headings, plots
+from halfwidth.reporting.axes import Axes
+from halfwidth.reporting.chapter import Chapter, Figure
+from halfwidth.reporting.chapters import bed
+from halfwidth.reporting.frames import groups, rows_of, varying
+from halfwidth.reporting.numbers import MISSING, extent_of, measured, plain
+from halfwidth.reporting.run import StudyTables
+from halfwidth.reporting.table import Cell, Table
+from halfwidth.reporting.text import Words, text
+from halfwidth.rules.registry import RULES
+from halfwidth.studies.questions import SETTINGS
+
+_WIDEST = 1.25  # a quantile's mean half-width, over the one needed
+_RUN_FACTOR, _RUN_SURPLUS = 1.15, 40  # the most replications are the factor times n*, and the surplus
+
+
+class _Question(NamedTuple):
+    name: str
+    method: str
+    """The function's default, which the targets are for."""
+    shortfall: float
+    """By which its coverage may be below the level."""
+    settings: tuple[str, ...]
+    """Shown even if they do not vary."""
+    size: str = "$n/κ$"
+
+
+_QUESTIONS = {
+    "pool": _Question("several runs", "auto", 0.02, ("runs", "effective_size")),
+    "quantile": _Question("a quantile", "auto", 0.015, ("length", "p")),
+    "joint": _Question("several outputs", "auto", 0.02, ("outputs", "effective_size")),
+    "compare": _Question("a difference", "auto", 0.02, ("versus", "length", "paired")),
+    "quantile-stop": _Question("stopping on a quantile", "default", 0.02, ("p", "precision", "epsilon")),
+    "joint-stop": _Question("stopping on several outputs", "default", 0.02, ("outputs", "effective_size"), "$n*/κ$"),
+    "run-replications": _Question("replications", "independent", 0.015, ("effective_size",), "$n*$"),
+}
+
+
+def _named(axes: Axes) -> pd.DataFrame:
+    """With `who`, whether a row is `ours`, and how it fares against each target."""
+    frame = axes.frame.assign(who=axes.process_names())
+    questions = [_QUESTIONS[name] for name in frame["question"]]
+    rows = list(zip(rows_of(frame), questions, strict=True))
+    frame["ours"] = [row.method == row.method_label == own.method and row.joint is not False for row, own in rows]
+    frame["covers"] = [bed.covers(row, own.shortfall) for row, own in rows]
+    frame["affords"] = [_affords(row) for row, _ in rows]
+    return frame
+
+
+def _most_replications(row: Any) -> float:
+    return float(_RUN_FACTOR * row.effective_size + _RUN_SURPLUS)
+
+
+def _affords(row: Any) -> str:
+    """Against the question's target for width or cost, if it has one."""
+    if row.question == "run-replications":
+        return bed.at_most(row, "mean_length", _most_replications(row))
+    if row.question == "quantile" and pd.notna(row.width_over_needed) and not row.ties and row.warned < 0.5:
+        return bed.at_most(row, "width_over_needed", _WIDEST)
+    return ""
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return plain(value)
+
+
+def _table(question: _Question, rows: pd.DataFrame) -> Table:
+    derived = ["length", "epsilon"] if rows["effective_size"].notna().all() else []
+    free = [name for name in varying(rows, [*SETTINGS, "level"]) if name not in derived]
+    settings = [name for name in (*SETTINGS, "level") if name in (*question.settings, *free)]
+    head: list[Words] = ["process"]
+    head += [text(question.size) if name == "effective_size" else headings.heading(name) for name in settings]
+    has_rivals = rows["method_label"].nunique() > 1
+    results = [name for name in ("width_over_needed", "mean_length", "warned") if rows[name].notna().any()]
+    lines: list[list[Cell]] = []
+    for _, own in groups(rows, "who"):
+        for row in rows_of(own):
+            line: list[Cell] = [row.who, *(_shown(row[name]) for name in settings)]
+            if has_rivals:
+                line.append(row.method_label)
+            line += [plain(row.replications), bed.marked(measured(row, "coverage"), row.covers, "low")]
+            for name in results:
+                shown = MISSING if pd.isna(row[name]) else measured(row, name, None if name == "mean_length" else 2)
+                line.append(shown if name == "warned" else bed.marked(shown, row.affords, "high"))
+            lines.append(line)
+    if has_rivals:
+        head.append("method")
+    keys = len(head)
+    head += ["trials", "coverage", *map(headings.heading, results)]
+    return Table(f"{question.name.capitalize()}. An arrow marks a clear miss of a target.", head, lines, keys)
+
+
+def _describe(row: Any, question: _Question) -> str:
+    """A cell, in words."""
+    sizes = {"effective_size": question.size.strip("$")}
+    names = [name for name in question.settings if name not in ("versus", "paired", "precision")]
+    settings = [f"{sizes.get(name) or headings.heading(name)} = {plain(row[name])}" for name in names]
+    return f"{row.who} with {', '.join(settings)}"
+
+
+def _facts(question: _Question, rows: pd.DataFrame) -> dict[str, Any]:
+    ours, rivals = rows[rows["ours"]], rows[~rows["ours"]]
+    priced = ours[ours["affords"] != ""]
+    rivals = rivals.assign(name=rivals["method_label"].where(rivals["joint"].ne(False), "joint: no"))
+    return {
+        "name": question.name,
+        "target": f"{rows['level'].iloc[0] - question.shortfall:g}",
+        "cells": len(ours),
+        "coverage": extent_of(ours, "coverage"),
+        "covers": bed.tally(ours["covers"]),
+        "missed": [(_describe(row, question), row) for row in rows_of(ours[ours["covers"] == "missed"])],
+        "affords": bed.tally(priced["affords"]) if len(priced) else None,
+        "dear": [(_describe(row, question), row) for row in rows_of(priced[priced["affords"] == "missed"])],
+        "rivals": [
+            (name, extent_of(own, "coverage"), bed.tally(own["covers"])) for name, own in groups(rivals, "name")
+        ],
+    }
+
+
+def _members(axes: Axes) -> list[cast.Member]:
+    """The methods beside the defaults, which the prose describes."""
+    found = []
+    for (kind, is_rule), rows in groups(
+        axes.frame.assign(stops=axes.frame["mean_length"].notna()), ["method", "stops"]
+    ):
+        labels = [label for label in rows["method_label"].unique() if label != kind]
+        if labels or kind not in {question.method for question in _QUESTIONS.values()}:
+            found.append(cast.Member("rule" if is_rule and kind in RULES else "estimator", kind, kind, labels=labels))
+    return found
+
+
+def _draw(frame: pd.DataFrame, figure: Any) -> None:
+    """Each cell is a point, and the cells of a question stand side by side."""
+    (axes,) = plots.panels(figure, 1, height=2.8)
+    figure.set_figwidth(7.2)
+    parts = groups(frame[frame["ours"]], "question")
+    for place, (name, rows) in enumerate(parts):
+        across = [place + 0.7 * ((i + 0.5) / len(rows) - 0.5) for i in range(len(rows))]
+        errors = [
+            (rows["coverage"] - rows["coverage_low"]).clip(lower=0),
+            (rows["coverage_high"] - rows["coverage"]).clip(lower=0),
+        ]
+        axes.errorbar(across, rows["coverage"], errors, linestyle="none", elinewidth=0.6, **plots.look(place)._asdict())
+        target = rows["level"].iloc[0] - _QUESTIONS[name].shortfall
+        axes.plot([place - 0.42, place + 0.42], [target] * 2, color="0.3", linewidth=0.8, linestyle="--")
+    axes.set_xticks(range(len(parts)), [textwrap.fill(_QUESTIONS[name].name, 15) for name, _ in parts])
+    axes.set(ylabel="coverage")
+
+
+def chapter(study: StudyTables) -> Chapter:
+    axes = Axes(study.tables[""], study.kind)
+    frame, found = _named(axes), Chapter("questions", "Several runs, several outputs and quantiles")
+    ours, parts = frame[frame["ours"]], groups(frame, "question")
+    found.tables = {name: _table(_QUESTIONS[name], rows) for name, rows in parts}
+    found.tables["processes"] = cast.process_table(axes)
+    found.facts = {
+        "questions": {name: _facts(_QUESTIONS[name], rows) for name, rows in parts},
+        "processes": cast.processes(axes),
+        "methods": _members(axes),
+        "covers": bed.tally(ours["covers"]),
+        "cells": len(ours),
+        "widest": _WIDEST,
+        "most_replications": (_RUN_FACTOR, _RUN_SURPLUS),
+    }
+    if len(ours):
+        caption = "The coverage of the defaults, with a point for each row of the tables. A dashed line is a target."
+        found.figures["coverage"] = Figure(caption, partial(_draw, frame))
+        found.findings = [f"the targets for coverage are {found.facts['covers']} cells"]
+    return found

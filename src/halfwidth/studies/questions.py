@@ -1,0 +1,172 @@
+"""The `questions` study: the coverage of the functions for several runs, several outputs, quantiles and differences."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from operator import itemgetter
+from typing import Annotated, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from halfwidth.estimators.base import Estimator
+from halfwidth.settings import Fraction, KeyFault
+from halfwidth.stopping.law import Measured
+from halfwidth.stopping.rule import Rule
+from halfwidth.stopping.watcher import Goal, Target
+from halfwidth.studies import asks, measures
+from halfwidth.studies.base import Study
+from halfwidth.studies.cells import Cell, Row, Work
+from halfwidth.studies.grid import Axis, Variant, listed, product
+from halfwidth.studies.measures import Results, columns
+from halfwidth.studies.methods import MethodColumns, Named
+from halfwidth.studies.procedures import make_procedure
+from halfwidth.studies.scaled_cells import estimators
+from halfwidth.workers.questions import AnswerTask, QuestionTask, StopTask
+
+SETTINGS = (
+    *("runs", "outputs", "degenerate", "joint", "versus", "paired", "disagreement"),
+    *("effective_size", "length", "p", "precision", "epsilon"),
+)
+"""Each has a column, which is blank for the questions that lack it."""
+_RESULTS = ("width_over_needed", "warned", "exact", "ties")
+_Ask = TypeVar("_Ask", bound=asks.Ask)
+_Asks = Annotated[tuple[_Ask, ...], BeforeValidator(listed)]
+# Rough costs beside the method's own, for sizing jobs.
+_SECONDS_PER_CALL = 1.5e-3
+_NANOSECONDS_PER_VALUE = 60
+_BYTES_PER_VALUE = 100
+
+
+@contextlib.contextmanager
+def _within(*keys: str | int) -> Iterator[None]:
+    try:
+        yield
+    except KeyFault as fault:
+        raise KeyFault(str(fault), *keys, *fault.keys) from None
+
+
+class Questions(Study):
+    """Calls the functions for users on runs whose exact answers are known. Each key takes one grid, or a list."""
+
+    kind = "questions"
+    results = ("coverage", "estimate", "mean_length", "not_stopped", *_RESULTS)
+    level: Axis[Fraction] = Field((0.95,), description="the nominal coverage")
+    pool: _Asks[asks.PoolAsk] = ()
+    quantile: _Asks[asks.QuantileAsk] = ()
+    joint: _Asks[asks.JointAsk] = ()
+    compare: _Asks[asks.CompareAsk] = ()
+    quantile_stop: _Asks[asks.QuantileStopAsk] = ()
+    joint_stop: _Asks[asks.JointStopAsk] = ()
+    run_replications: _Asks[asks.ReplicationsAsk] = ()
+
+    def _asks(self) -> Iterator[tuple[str, int, asks.Ask]]:
+        for key in ("pool", "quantile", "joint", "compare", "quantile_stop", "joint_stop", "run_replications"):
+            for place, ask in enumerate(getattr(self, key)):
+                yield key, place, ask
+
+    def check_plugins(self) -> None:
+        for _, _, ask in self._asks():
+            for variant in ask.process:
+                self.pilots.check(variant.process)
+
+    def _methods(self, ask: asks.Ask) -> list[Named]:
+        if isinstance(ask, asks.FixedAsk):
+            found = estimators(ask.method, self.pilots)
+        else:
+            assert isinstance(ask, asks.StopAsk)
+            procedures = [make_procedure(entry, {"delta": 1.0}, self.pilots) for entry in ask.method]
+            if any(procedure.delta != 1 for procedure in procedures):
+                raise KeyFault("the rules of this study take single values, so delta must be 1", "method")
+            found = [procedure.named for procedure in procedures]
+        for method, _ in found:
+            if method.needs_regenerations:
+                raise KeyFault(f"this study marks no regenerations for {method.type_name()}", "method")
+            if isinstance(method, Rule) and isinstance(ask, asks.QuantileStopAsk):
+                method.share_checks(Goal(Target(1.0), 1.0))  # which refuses if the rule cannot
+        return found
+
+    def make_cells(self) -> Iterator[Cell[QuestionTask]]:
+        methods = {}
+        for key, place, ask in self._asks():
+            with _within(key, place):
+                methods[key, place] = self._methods(ask)
+        if not methods:
+            raise KeyFault("the study asks nothing; give at least one of its grids, such as `pool`", "kind")
+        everyone = [named for own in methods.values() for named in own]
+        table = MethodColumns(everyone, shared=(), taken=("question", "critical", "level", *SETTINGS, *_RESULTS))
+        for key, place, ask in self._asks():
+            counts = (ask.replications,) if ask.replications else self.replications
+            with _within(key, place):
+                for at in product(variant=ask.process, level=self.level, count=counts):
+                    for point in ask.points(at["variant"].process, at["level"]):
+                        for named in methods[key, place]:
+                            yield self._cell(at["variant"], point, named, at["level"], at["count"], table)
+
+    def _cell(
+        self, variant: Variant, point: asks.Point, named: Named, level: float, count: int, table: MethodColumns
+    ) -> Cell[QuestionTask]:
+        trial, method = point.trial, named.method
+        labels = {"method": method.type_name(), "question": trial.type} | dict.fromkeys(SETTINGS) | point.labels
+        values, paths = point.values * trial.path_count(), trial.path_count()
+        task: QuestionTask
+        if isinstance(method, Estimator):
+            task, critical = AnswerTask(trial, method, level), None
+            nanoseconds = self.pilots.method_nanoseconds(method, math.ceil(point.values))
+        else:
+            task, critical = StopTask(trial, method, level), method.critical_source()
+            nanoseconds = self.pilots.method_nanoseconds(method.inner_method()) * method.work_forecast().passes
+        work = Work(
+            path=(paths, point.values),
+            path_seconds=1e-4 * paths + values * self.pilots.path_nanoseconds(variant.process, None) * 1e-9,
+            statistic=repr(task),
+            statistic_seconds=_SECONDS_PER_CALL * paths + values * (nanoseconds + _NANOSECONDS_PER_VALUE) * 1e-9,
+            peak_bytes=_BYTES_PER_VALUE * values,
+        )
+        labels |= {"critical": critical, **table.rest(named), "level": level}
+        return Cell(task, variant, count, work, labels)
+
+    def summarise(self, results: Results) -> dict[str, list[Row]]:
+        most_run: dict[str, Cell[QuestionTask]] = {}
+        for cell in sorted(self.cells, key=lambda cell: -cell.replications):
+            most_run.setdefault(_setting(cell), cell)
+        return {"": [_row(results, cell, most_run[_setting(cell)]) for cell in self.cells]}
+
+
+def _setting(cell: Cell[QuestionTask]) -> str:
+    """The same for cells that differ only in their method."""
+    assert cell.variant is not None
+    return f"{cell.variant.identity} {cell.task.trial!r} {cell.task.level}"
+
+
+def _width_over_needed(results: Results, cell: Cell[QuestionTask], yardstick: Cell[QuestionTask]) -> Measured | None:
+    """The mean half-width, over the distance from the truth that the yardstick's estimates keep at the level."""
+    truth = yardstick.task.trial.truths(yardstick.process)[0]
+    needed = measures.quantile(np.abs(results.head(yardstick)["estimate"] - truth), cell.task.level)
+    if not needed.value or results.count(cell, lambda rows: np.isinf(rows["high"] - rows["low"])):
+        return None
+    width = results.mean(cell, lambda rows: (rows["high"] - rows["low"]) / 2)
+    ratio = width.value / needed.value
+    return Measured(ratio, math.hypot(width.half_width, ratio * needed.half_width) / needed.value)
+
+
+def _row(results: Results, cell: Cell[QuestionTask], yardstick: Cell[QuestionTask]) -> Row:
+    """`yardstick` is the cell of the same setting that has the most replications."""
+    trial, process, stops = cell.task.trial, cell.process, isinstance(cell.task, StopTask)
+    return {
+        **cell.columns(),
+        "replications": cell.replications,
+        **results.proportion("coverage", cell, itemgetter("covers")),
+        **columns(
+            width_over_needed=None if stops else _width_over_needed(results, cell, yardstick),
+            mean_length=results.mean(cell, itemgetter("n")) if stops else None,
+            estimate=results.mean(cell, itemgetter("estimate")),
+        ),
+        **results.proportion("warned", cell, itemgetter("warned") if trial.own_warning else None),
+        "not_stopped": results.count(cell, lambda rows: ~rows["stopped"]) if stops else None,
+        "budget_values": trial.model_dump().get("budget"),
+        "exact": trial.truths(process)[0],
+        "ties": trial.has_ties(process),
+        "steady_mean": process.steady_mean(),
+        "variance_constant": process.variance_constant(),
+    }
