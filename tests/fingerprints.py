@@ -22,9 +22,11 @@ from halfwidth.rules.geometric import Geometric
 from halfwidth.rules.registry import RULES
 from halfwidth.stopping.rule import CalibratedRule
 from halfwidth.studies.measures import law_of
+from halfwidth.workers import trials
 from halfwidth.workers.calibration import CalibrationTask
 from halfwidth.workers.fixed import FixedTask
 from halfwidth.workers.inspected import InspectedTask
+from halfwidth.workers.questions import AnswerTask, StopTask
 from halfwidth.workers.reference import ReferenceTask
 from halfwidth.workers.stopping import StoppingTask
 from halfwidth.workers.task import Batch
@@ -75,6 +77,12 @@ class Steady(hw.Process):
 
     def variance_constant(self):
         return 4.0
+
+    def marginal_variance(self):
+        return 2.0
+
+    def steady_quantile(self, p):
+        return 2 + 2 * p
 
     def simulate(self, rng):
         legacy, level = np.random.RandomState(next(self._replications)), 0 if self.noise_only else 30
@@ -132,10 +140,10 @@ def of_processes(processes):
     return checksum(arrays)
 
 
-def of_tasks(tasks):
+def of_tasks(tasks, timed=True):
     arrays = []
     for task, process in itertools.product(
-        tasks, (Steady, partial(Steady, timed=True), partial(Steady, noise_only=True))
+        tasks, (Steady, partial(Steady, timed=timed), partial(Steady, noise_only=True))
     ):
         (rows,) = type(task).simulate([task], Batch(process(), 5, range(3)))
         arrays += rows.values()
@@ -162,8 +170,8 @@ def cases():
     """For each case, the revisions behind it and the function that gives its numbers."""
     catalog, found = Catalog(), {}
 
-    def add_tasks(name, tasks):
-        found[name] = tasks[0].versions(catalog), partial(of_tasks, tasks)
+    def add_tasks(name, tasks, **options):
+        found[name] = tasks[0].versions(catalog), partial(of_tasks, tasks, **options)
 
     def add_calibration(name, rule):
         task = CalibrationTask(rule, 1e-3)
@@ -188,6 +196,19 @@ def cases():
     add_tasks("warnings", [InspectedTask(means, n, diagnosed=True) for n in (40, 300, 9000)])
     add_tasks("joint statistics", [FixedTask(means, 1000, joint=True)])
     add_tasks("reference run", [ReferenceTask(2000)])
+    auto, default = ESTIMATORS["auto"](), RULES["default"](min_values=500)
+    fixed = {
+        "pooling": [trials.PoolTrial(runs=3, length=400, disagreement=shift) for shift in (0, 2)],
+        "differences": [trials.CompareTrial(versus={}, paired=p, runs=2, length=n) for p in (0, 1) for n in (1, 300)],
+        "quantiles": [trials.QuantileTrial(p=0.9, runs=runs, length=900) for runs in (1, 2)],
+        "joint intervals": [trials.JointTrial(outputs=2, degenerate=True, length=300, joint=True)],
+    }
+    for name, own in fixed.items():
+        add_tasks(name, [AnswerTask(trial, estimator, 0.95) for trial in own for estimator in (auto, means)])
+    on_quantile = trials.QuantileStopTrial(p=0.7, epsilon=0.2, relative=False, budget=9000)
+    add_tasks("stopping on a quantile", [StopTask(on_quantile, default, 0.95)], timed=False)
+    on_outputs = trials.JointStopTrial(outputs=2, degenerate=False, epsilon=0.2, budget=9000)
+    add_tasks("stopping on several outputs", [StopTask(on_outputs, default, 0.95)], timed=False)
     found["plugins' processes"] = {PROCESS_INTERFACE: base.PLUGIN_REVISION}, partial(of_processes, [Plain(), Lamp()])
     own = [FixedTask(Spread(), 500), *stopping_tasks([Twice()], u=None, budget=1500)]
     found["plugins' methods"] = {METHOD_INTERFACE: method.PLUGIN_REVISION}, partial(of_tasks, own)

@@ -60,27 +60,33 @@ studies:
       - process:
           - &light {type: mm1-wait, arrival_rate: 0.5, label: "M/M/1 waits, ρ = 0.5"}
           - &waits {type: mm1-wait, label: "M/M/1 waits, ρ = 0.8"}
-          - {type: mm1-wait, arrival_rate: 0.9, label: "M/M/1 waits, ρ = 0.9"}
           - &autoregression {type: ar1, label: "AR(1), φ = 0.9"}
-          - {type: ar1, phi: 0.99, label: "AR(1), φ = 0.99"}
           - &metropolis {type: metropolis, density: exponential, reach: 2, label: "Metropolis, exponential"}
-          - {type: metropolis, density: two-modes, reach: 2.5, label: "Metropolis, two modes"}
           - &gibbs {type: gibbs, label: "Gibbs, shape 2"}
           - {type: gibbs, shape: 0.3, rate: 0.1, label: "Gibbs, shape 0.3"}
+      - process:
+          - {type: mm1-wait, arrival_rate: 0.9, label: "M/M/1 waits, ρ = 0.9"}
+          - {type: ar1, phi: 0.99, label: "AR(1), φ = 0.99"}
+          - {type: metropolis, density: two-modes, reach: 2.5, label: "Metropolis, two modes"}
           - {type: ising, spins: 8, coupling: 1.4, field: 0.1, label: "Ising, two phases"}
+        replications: 700
       - {process: *autoregression, disagreement: [0.5, 2], replications: 1000}
       - {process: *light, runs: 16, effective_size: 10, replications: 1000}
       - process: *autoregression
         method: &control {type: variable-batch-means, power: 0.99, label: as if independent}
         replications: 200
     quantile:
-      - {process: *waits, p: &tails [0.5, 0.9, 0.99], length: 2e5, replications: 3000}
-      - {process: *waits, p: *tails, length: 2e5, method: &arviz {type: arviz-quantile, label: ArviZ}, replications: 500}
-      - {process: *waits, p: *tails, length: 2e5, method: &fquest {type: fquest, label: FQUEST}, replications: 5}
-      - {process: *waits, p: *tails, length: 2e4, method: [auto, *arviz], replications: 1000}
-      - {process: *waits, p: *tails, length: 2e4, method: *fquest, replications: 60}
+      - {process: *waits, p: &tails [0.5, 0.9, 0.99], length: 2e5}
+      - {process: *waits, p: *tails, length: 2e5, method: &arviz {type: arviz-quantile, label: ArviZ}, replications: 200}
+      - process: *waits
+        p: *tails
+        length: 2e5
+        method: &fquest {type: fquest, label: FQUEST}
+        replications: {quick: 3, paper: 200}
+      - {process: *waits, p: *tails, length: 2e4, method: [auto, *arviz], replications: 600}
+      - {process: *waits, p: *tails, length: 2e4, method: *fquest, replications: {quick: 24, paper: 600}}
       - {process: *waits, p: 0.9, length: 2e4, method: *control, replications: 200}
-      - {process: *waits, p: 0.9, length: 2e4, runs: 4, replications: 500}
+      - {process: *light, p: 0.9, length: 5000, runs: 4, replications: 1000}
       - process:
           - *autoregression
           - *gibbs
@@ -93,28 +99,30 @@ studies:
       - {process: [*autoregression, *light], degenerate: [false, true], replications: 1500}
       - {process: *autoregression, joint: false, replications: 200}
     compare:
-      - {process: *waits, versus: {arrival_rate: 0.7}, length: 3e4}
+      - {process: *waits, versus: {arrival_rate: 0.7}, length: 3e4, replications: 1500}
       - {process: *autoregression, versus: {phi: 0.8, mean: 1}, length: 1000, runs: 4, replications: 1000}
       - {process: &normal {type: iid, label: normal}, versus: {sd: 3}, length: 1, runs: [3, 10]}
       - {process: *waits, versus: {arrival_rate: 0.7}, length: 3e4, paired: false, method: *control, replications: 200}
     quantile_stop:
-      - {process: [*light, *autoregression], p: [0.7, 0.95], epsilon: 0.07, precision: relative, replications: 1000}
-      - {process: *waits, p: [0.5, 0.95], epsilon: 0.1, precision: relative, replications: 600}
-      - {process: *light, p: 0.99, epsilon: 0.07, precision: relative, replications: 600}
-      - {process: *gibbs, p: 0.95, epsilon: 1, replications: 600}
-      - process: {type: processor-sharing, size: 8, average: transitions, label: "queue length, by event"}
-        p: [0.5, 0.9]
+      - {process: [*light, *autoregression], p: [0.7, 0.95], epsilon: 0.07, precision: relative, replications: 600}
+      - {process: *waits, p: [0.5, 0.95], epsilon: 0.1, precision: relative, replications: 400}
+      - {process: *light, p: 0.99, epsilon: 0.07, precision: relative, replications: 400}
+      - {process: *gibbs, p: 0.95, epsilon: 1, replications: 400}
+      - process: &events {type: processor-sharing, size: 8, average: transitions, label: "queue length, by event"}
+        p: [0.8, 0.95]
         epsilon: 0.5
-        replications: 600
-      - process: *waits
-        p: 0.95
-        epsilon: 0.1
+        replications: 400
+      # These two lie at the edges of steps, where no run can tell the two levels apart.
+      - {process: *events, p: [0.5, 0.9], epsilon: 1, replications: 400}
+      - process: *light
+        p: 0.7
+        epsilon: 0.07
         precision: relative
-        method: {type: batch-means, schedule: geometric, critical: student, label: t rule}
-        replications: 200
+        method: &usual {type: batch-means, schedule: geometric, critical: student, first_check: 10, label: t rule}
+        replications: 400
     joint_stop:
-      - {process: *autoregression, effective_size: 3000, replications: 600}
-      - {process: *light, outputs: 2, degenerate: true, effective_size: 3000, replications: 300}
+      - {process: *autoregression, effective_size: 3000, replications: 400}
+      - {process: *light, outputs: 2, degenerate: true, effective_size: 3000, replications: 200}
     run_replications:
       - process:
           - *normal
@@ -122,7 +130,5 @@ studies:
           - {type: iid, noise: {law: lognormal}, label: lognormal}
           - {type: markov-chain, values: [0, 1], transitions: [[0.98, 0.02], [0.98, 0.02]], label: "event, chance 2%"}
         effective_size: [10, 50, 200, 1500]
-      - process: *exponential
-        effective_size: [50, 200]
-        method: {type: batch-means, critical: student, label: t rule}
-        replications: 500
+        replications: 1500
+      - {process: *exponential, effective_size: [50, 200], method: *usual, replications: 500}

@@ -17,7 +17,7 @@ from halfwidth.stopping.watcher import Goal, Watcher
 
 
 class LiveQuantile(LiveRun):
-    _subject = "quantile"
+    subject = "quantile"
 
     def __init__(self, p: Any, *arguments: Any) -> None:
         """The other arguments are LiveRun's."""
@@ -26,10 +26,10 @@ class LiveQuantile(LiveRun):
 
     def _make_watcher(self, goal: Goal) -> Watcher:
         try:
-            self._quantiles = QuantileWatcher(self._p, self._rule.share_checks(goal), goal, self._path)
+            self._quantiles = QuantileWatcher(self._p, self.rule.share_checks(goal), goal, self.path)
         except KeyFault as fault:
             raise InputError(str(fault)) from None
-        if self._delta != 1:
+        if self.delta != 1:
             raise InputError(
                 "delta cannot be used with a quantile, since averages have other quantiles than the values"
             )
@@ -38,30 +38,35 @@ class LiveQuantile(LiveRun):
     def _interval(self, is_met: bool) -> Interval:
         seen = self._quantiles.look()
         values = self._quantiles.values()[seen.warmup :]
-        mean, low, high = float(np.mean(values)), seen.low, seen.high
+        low, high = seen.low, seen.high
         half_width = high / 2 - low / 2
-        warnings = list(self._cautions)
-        warnings += [text for cause, text in symptoms(self._record).items() if cause not in OF_MEANS]
+        warnings = list(self.cautions)
+        warnings += [text for cause, text in symptoms(self.record).items() if cause not in OF_MEANS]
         if seen.is_constant:
             warnings.append(UNVARYING)
         elif 0 < half_width < math.inf:
-            warnings += doubts_about_excursions(values, mean, seen.estimate)
+            warnings += doubts_about_excursions(values, seen.estimate)
+        if not is_met and seen.is_tied and self.target.tolerance(seen.estimate) < seen.cautious_distance < math.inf:
+            warnings.append(
+                f"the values move in steps, and the run cannot yet rule out a quantile {seen.cautious_distance:g} "
+                "away; if p lies at the edge of a step it never will, so consider a tolerance of that size"
+            )
         if is_met and not seen.is_constant:
-            half_width = self._target.tolerance(seen.estimate)
+            half_width = self.target.tolerance(seen.estimate)
             low, high = seen.estimate - half_width, seen.estimate + half_width
         return QuantileInterval(
             quantile=self._p,
             estimate=seen.estimate,
             low=low,
             high=high,
-            mean=mean,
+            mean=float(np.mean(values)),
             half_width=half_width,
             standard_error=(seen.high / 2 - seen.low / 2) / seen.u,
             n=self.n,
             warmup=seen.warmup,
-            level=self._target.level,
-            method=self._rule.type_name(),
+            level=self.target.level,
+            method=self.rule.type_name(),
             converged=is_met,
-            warnings=warnings + self._about_the_stop(self._status(), is_met),
+            warnings=warnings + self.about_the_stop(self.status(), is_met),
             effective_size=float(seen.effective_size),
         )

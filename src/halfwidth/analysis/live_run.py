@@ -50,7 +50,8 @@ def _choose_rule(given: Any, batches: Any, min_values: Any) -> tuple[Rule, list[
 class LiveRun:
     """What `Monitor`, `run_until` and `halfwidth watch` share. It drives the watcher that a study would."""
 
-    _subject = "mean"
+    subject = "mean"
+    """What it estimates, for messages."""
 
     def __init__(
         self,
@@ -62,30 +63,30 @@ class LiveRun:
         delta: Any = None,
         min_values: Any = None,
     ) -> None:
-        self._target = Target(between("epsilon", epsilon, 0), bool(relative), between("level", level, 0, 1))
+        self.target = Target(between("epsilon", epsilon, 0), bool(relative), between("level", level, 0, 1))
         try:
-            self._rule, self._cautions = _choose_rule(rule, batches, min_values)
-            self._delta = whole("delta", self._rule.default_delta if delta is None else delta, 1)
-            self._rule.refuse_unfit()
-            u = self._rule.critical_value(self._target.level)
+            self.rule, self.cautions = _choose_rule(rule, batches, min_values)
+            self.delta = whole("delta", self.rule.default_delta if delta is None else delta, 1)
+            self.rule.refuse_unfit()
+            u = self.rule.critical_value(self.target.level)
         except KeyFault as fault:
             raise InputError(str(fault)) from None
-        self._path = Path(self._delta)
-        self._watcher = self._make_watcher(self._rule.make_goal(self._target, u, self._delta))
-        self._gauge, self._gauge_path = self._watcher, Path(self._delta)
+        self.path = Path(self.delta)
+        self._watcher = self._make_watcher(self.rule.make_goal(self.target, u, self.delta))
+        self._gauge, self._gauge_path = self._watcher, Path(self.delta)
         if not self._watcher.estimates_error:
             # A user's rule tells only its final mean, so the default rule's statistic measures the error meanwhile.
-            never_met = Goal(Target(0.0), student(self._target.level))
+            never_met = Goal(Target(0.0), student(self.target.level))
             self._gauge = DefaultRule().make_watcher([never_met], self._gauge_path)
         self._pending: Floats = np.empty(0)
         """The values that do not yet fill a step of `delta`."""
-        self._next_look, self._record = _FIRST_LOOK, Record()
+        self._next_look, self.record = _FIRST_LOOK, Record()
         self._spread = Guarded([Request(0.0, False, 1.0)])
         """Never stops, and keeps the variance of the single values, which no rule needs but the effective size does."""
         self.n, self.converged = 0, False
 
     def _make_watcher(self, goal: Goal) -> Watcher:
-        return self._rule.make_watcher([goal], self._path)
+        return self.rule.make_watcher([goal], self.path)
 
     def checked(self, values: Any, offset: int) -> Floats:
         """The next values, of which the first has this index."""
@@ -96,8 +97,8 @@ class LiveRun:
             checked = self.checked(values, self.n)
             self.n += checked.size
             self._feed(checked)
-            taken = checked[: self.n - self._record.n]  # without the values after a stop
-            self._record.add(taken)
+            taken = checked[: self.n - self.record.n]  # without the values after a stop
+            self.record.add(taken)
             self._spread.feed(taken)
         return self.converged
 
@@ -109,45 +110,45 @@ class LiveRun:
     def _feed(self, values: Floats) -> None:
         if self._pending.size:
             values = np.concatenate((self._pending, values))
-        usable = values.size - values.size % self._delta
+        usable = values.size - values.size % self.delta
         self._pending = values[usable:].copy()
         if not usable:
             return
-        sums = values if self._delta == 1 else values[:usable].reshape(-1, self._delta).sum(axis=1)
-        self._path.extend(Block(sums))
+        sums = values if self.delta == 1 else values[:usable].reshape(-1, self.delta).sum(axis=1)
+        self.path.extend(Block(sums))
         if self._watcher.advance():
-            self.n, self.converged = int(self._watcher.steps[0]) * self._delta, True
+            self.n, self.converged = int(self._watcher.steps[0]) * self.delta, True
             self._pending = np.empty(0)
-        self._path.release_newest()
+        self.path.release_newest()
         if not self._watcher.estimates_error:
             # Values after the stop must not count, or the result would depend on the pieces.
-            self._gauge_path.extend(Block(sums[: self.n // self._delta - self._gauge_path.n]))
+            self._gauge_path.extend(Block(sums[: self.n // self.delta - self._gauge_path.n]))
             self._gauge.advance()
             self._gauge_path.release_newest()
 
     def next_draw(self) -> int:
         """The number of values that the rule would like next."""
-        return self._watcher.steps_wanted() * self._delta - self._pending.size
+        return self._watcher.steps_wanted() * self.delta - self._pending.size
 
-    def _status(self) -> Status:
+    def status(self) -> Status:
         """With counts in values, not in steps of `delta`."""
-        if not self._path.n:
+        if not self.path.n:
             return Status(float(np.mean(self._pending)), math.inf, 1.0)
         status = self._gauge.status()
-        mean, warmup = status.mean, status.warmup * self._delta
+        mean, warmup = status.mean, status.warmup * self.delta
         if self._pending.size:
             mean += float(np.sum(self._pending - mean)) / (self.n - warmup)
         if self.converged and not self._watcher.estimates_error:
             mean, warmup = self._watcher.stop(0).mean, 0
-        return status._replace(mean=mean, warmup=warmup, shortest=status.shortest * self._delta)
+        return status._replace(mean=mean, warmup=warmup, shortest=status.shortest * self.delta)
 
     def _needed(self, optimism: float = 0.0) -> float:
         """The whole run's length, if the mean's size turns out this many standard errors larger."""
-        if not self.n or math.isinf((status := self._status()).standard_error):
+        if not self.n or math.isinf((status := self.status()).standard_error):
             return math.nan
-        tolerance = self._target.tolerance(abs(status.mean) + optimism * status.standard_error)
+        tolerance = self.target.tolerance(abs(status.mean) + optimism * status.standard_error)
         ratio = status.half_width / tolerance if tolerance else math.inf
-        for_precision = self._rule.work_forecast().mean_time * (self.n - status.warmup) * ratio * ratio
+        for_precision = self.rule.work_forecast().mean_time * (self.n - status.warmup) * ratio * ratio
         return max(status.warmup + for_precision, status.shortest)
 
     @property
@@ -156,12 +157,12 @@ class LiveRun:
 
     def imprecision(self) -> float:
         """The half-width so far, over the tolerance."""
-        status = self._status()
-        tolerance = self._target.tolerance(status.mean)
+        status = self.status()
+        tolerance = self.target.tolerance(status.mean)
         return status.half_width / tolerance if tolerance else math.inf
 
     def _near_zero(self, status: Status) -> bool:
-        return self._target.relative and abs(status.mean) <= status.half_width < math.inf
+        return self.target.relative and abs(status.mean) <= status.half_width < math.inf
 
     def spend(self, values: Floats, budget: float) -> bool:
         """`update` within a budget. True once there is no point in going on, converged or not.
@@ -175,12 +176,12 @@ class LiveRun:
                 return True
             if self.n == self._next_look:
                 self._next_look *= 2
-                if self._target.relative and self._near_zero(self._status()) and self._needed(_OPTIMISM) > budget:
+                if self.target.relative and self._near_zero(self.status()) and self._needed(_OPTIMISM) > budget:
                     return True
             values = values[room:]
         return False
 
-    def _about_the_stop(self, status: Status, is_met: bool) -> list[str]:
+    def about_the_stop(self, status: Status, is_met: bool) -> list[str]:
         if is_met:
             return []
         if math.isinf(status.half_width):
@@ -189,15 +190,15 @@ class LiveRun:
         if math.isfinite(self.remaining):
             unfinished += f"; about {self.remaining:.2g} more values are needed"
         if self._near_zero(status):
-            estimate = f"the {self._subject} cannot be told from zero"
+            estimate = f"the {self.subject} cannot be told from zero"
             return [unfinished, f"{estimate}, where relative precision fails; use absolute precision"]
         return [unfinished]
 
     def _deviation(self) -> float:
         """Of one value."""
-        if self._record.head.size == self.n:
-            series = Series(self._record.head[self._status().warmup :])
-            return deviation([Run(self._record.head)], series) if series.n > 1 else 0.0
+        if self.record.head.size == self.n:
+            series = Series(self.record.head[self.status().warmup :])
+            return deviation([Run(self.record.head)], series) if series.n > 1 else 0.0
         return math.sqrt(self._spread.latest.variance) * self._spread.latest.unit
 
     def result(self, is_met: bool = False) -> Interval:
@@ -207,20 +208,20 @@ class LiveRun:
         return self._interval(is_met or self.converged)
 
     def _interval(self, is_met: bool) -> Interval:
-        status = self._status()
-        warnings = [*self._cautions, *symptoms(self._record, warmup=status.warmup).values()]
+        status = self.status()
+        warnings = [*self.cautions, *symptoms(self.record, warmup=status.warmup).values()]
         if status.standard_error == 0:
             warnings.append(UNVARYING)
         reached = is_met and status.standard_error > 0
         return Interval(
             mean=status.mean,
-            half_width=self._target.tolerance(status.mean) if reached else status.half_width,
+            half_width=self.target.tolerance(status.mean) if reached else status.half_width,
             standard_error=status.standard_error,
             n=self.n,
             warmup=status.warmup,
-            level=self._target.level,
-            method=self._rule.type_name(),
+            level=self.target.level,
+            method=self.rule.type_name(),
             converged=is_met,
-            warnings=warnings + self._about_the_stop(status, is_met),
+            warnings=warnings + self.about_the_stop(status, is_met),
             effective_size=effective_size(self._deviation(), status.standard_error, self.n),
         )

@@ -52,8 +52,8 @@ def check_probability(name: str, p: Any) -> float:
     return between(name, p, 0, 1)
 
 
-def doubts_about_excursions(values: Floats, mean: float, estimate: float) -> list[str]:
-    count = woodruff.count_excursions(values, mean, estimate)
+def doubts_about_excursions(values: Floats, estimate: float) -> list[str]:
+    count = woodruff.count_excursions(values, estimate)
     if count >= woodruff.ENOUGH_EXCURSIONS:
         return []
     reach = "1 excursion reaches" if count == 1 else f"{count} excursions reach"
@@ -81,7 +81,7 @@ def _doubts(sample: Sample, share: _Share, agreed: Agreement | None) -> list[str
     return only.warnings + [text for cause, text in found.items() if cause not in OF_MEANS]
 
 
-def _woodruff(sample: Sample, p: float, level: float, estimator: Estimator, mean: float) -> _Bounds:
+def _woodruff(sample: Sample, p: float, level: float, estimator: Estimator) -> _Bounds:
     distribution = Distribution(sample.values, sample.durations)
     (estimate,) = distribution.quantiles(p)
     indicators = woodruff.indicators(sample.values, estimate)
@@ -100,7 +100,7 @@ def _woodruff(sample: Sample, p: float, level: float, estimator: Estimator, mean
     if (1 - p) ** sample.n > (1 - level) / 2:
         low = -math.inf
     least_sure = min(varying, key=lambda share: share.effective_size)
-    warnings = doubts_about_excursions(sample.values, mean, estimate) if low < high else []
+    warnings = doubts_about_excursions(sample.values, estimate) if low < high else []
     is_cut_off = p - below.half_width <= 0 or p + up_to.half_width >= 1
     if is_cut_off and not warnings and low < high:
         warnings.append("the interval ends at the most extreme value, and the quantile may lie beyond it; run longer")
@@ -154,18 +154,17 @@ def quantile(
     if estimator.needs_regenerations:
         raise InputError(f"{estimator.type_name()} cannot give a quantile; choose another method")
     sample = Sample.of(named_runs(x), times, warmup, estimator)
-    mean = float(np.average(sample.values, weights=sample.durations))
     if has_own_quantile(estimator):
         bounds = _own(sample, p, level, estimator)
     else:
-        bounds = _woodruff(sample, p, level, estimator, mean)
+        bounds = _woodruff(sample, p, level, estimator)
     half_width = bounds.high / 2 - bounds.low / 2
     return QuantileInterval(
         quantile=p,
         estimate=bounds.estimate,
         low=bounds.low,
         high=bounds.high,
-        mean=mean,
+        mean=float(np.average(sample.values, weights=sample.durations)),
         half_width=half_width,
         standard_error=half_width / bounds.critical_value,
         n=sample.n,

@@ -7,8 +7,8 @@ import numpy as np
 
 from halfwidth.jit import Floats
 
-_SURVEYED = 8192  # evenly spaced values, which tell roughly where a quantile lies
-_LEEWAY = 0.025  # in probability, on either side of what they tell
+_SURVEYED = 4096  # evenly spaced values, which tell roughly where a quantile lies
+_LEEWAY = 0.03  # in probability, on either side of what they tell
 
 
 class Distribution:
@@ -28,7 +28,7 @@ class Distribution:
             return [float(value) for value in values[places]]
         n = self._values.size
         ranks = [math.ceil(min(max(share * n, 1), n)) - 1 for share in shares]
-        if not self._holds(ranks) and n > 4 * _SURVEYED:
+        if not self._holds(ranks) and n > 2 * _SURVEYED:
             self._sort_between(min(shares) - _LEEWAY, max(shares) + _LEEWAY)
         if not self._holds(ranks):  # a short sample, or a cycle that has misled the survey
             self._window, self._below_window = np.sort(self._values), 0
@@ -42,11 +42,16 @@ class Distribution:
         order = order[self._weights[order] > 0]
         return self._values[order], np.cumsum(self._weights[order])
 
+    @cached_property
+    def _survey(self) -> Floats:
+        odd_stride = self._values.size // _SURVEYED | 1  # an even one would miss half of an alternating series
+        return np.sort(self._values[::odd_stride])
+
     def _holds(self, ranks: list[int]) -> bool:
         return self._below_window <= min(ranks) and max(ranks) < self._below_window + self._window.size
 
     def _sort_between(self, first_share: float, last_share: float) -> None:
-        survey = np.sort(self._values[:: self._values.size // _SURVEYED | 1])
+        survey = self._survey
         low = survey[min(int(first_share * survey.size), survey.size - 1)] if first_share > 0 else -math.inf
         high = survey[max(int(last_share * survey.size), 0)] if last_share < 1 else math.inf
         inside = self._values >= low

@@ -13,6 +13,7 @@ from halfwidth.jit import Array, Floats, kernel
 REVISION = 1
 """Of every interval and stop for a quantile. Stored results are keyed by it."""
 ENOUGH_EXCURSIONS = 20
+_FOR_MEDIAN = 2048  # evenly spaced values
 
 
 class Indicators(NamedTuple):
@@ -32,17 +33,24 @@ def indicators(values: Floats, q: float) -> Indicators:
 
 
 @kernel
-def count_excursions(values: Floats, mean: float, q: float) -> int:
-    """How often the series reaches q, if it must cross its mean in between. It counts no further than is enough."""
-    side = 1.0 if q >= mean else -1.0
+def _excursions(values: Floats, median: float, q: float, side: float) -> int:
+    """`side` is 1 for excursions upwards, and -1 for those downwards."""
     count, is_away = 0, False
     for value in values:
         if side * value >= side * q:
             if not is_away:
                 count += 1
             is_away = True
-        elif side * value <= side * mean:
+        elif side * value <= side * median:
             is_away = False
         if count == ENOUGH_EXCURSIONS:
             break
     return count
+
+
+def count_excursions(values: Floats, q: float) -> int:
+    """How often the series reaches q, if it must return to its median in between. It stops counting at enough."""
+    median = float(np.median(values[:: values.size // _FOR_MEDIAN | 1]))
+    upwards = _excursions(values, median, q, 1.0) if q >= median else 0
+    downwards = _excursions(values, median, q, -1.0) if q <= median else 0
+    return max(upwards, downwards)

@@ -56,6 +56,8 @@ class Look(NamedTuple):
     is_constant: bool = False
     cautious_distance: float = math.inf
     """From the estimate to the farther end, by the cautious errors. The rule stops when it is within the tolerance."""
+    is_tied: bool = False
+    """Whether so many values equal the estimate that the ends move in steps."""
 
 
 class QuantileWatcher(Watcher):
@@ -126,14 +128,14 @@ class QuantileWatcher(Watcher):
         low, high = distribution.quantiles(p - below.u * below.standard_error, p + up_to.u * up_to.standard_error)
         share, error = max((share_below, below), (share_up_to, up_to), key=lambda pair: pair[1].standard_error)
         size = share.mean * (1 - share.mean) / error.standard_error**2 if error.standard_error else math.inf
-        caution = 1.0
-        if share_up_to.mean - share_below.mean > error.standard_error:
+        is_tied, caution = share_up_to.mean - share_below.mean > error.standard_error, 1.0
+        if is_tied:
             caution = student(1 - (1 - level) / _REPEATED_TESTS) / student(level)
         shares = p - caution * below.u * below.cautious_error, p + caution * up_to.u * up_to.cautious_error
         distance = math.inf
         if shares[0] > 0 and shares[1] < 1:
             distance = max(abs(end - estimate) for end in distribution.quantiles(*shares))
-        return Look(n, warmup, estimate, low, high, error.u, size, False, distance)
+        return Look(n, warmup, estimate, low, high, error.u, size, cautious_distance=distance, is_tied=is_tied)
 
     def look(self) -> Look:
         """At the stop, or else at all the values so far."""

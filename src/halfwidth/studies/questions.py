@@ -9,7 +9,7 @@ from typing import Annotated, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from halfwidth.estimators.base import Estimator
+from halfwidth.estimators.base import Estimator, has_own_quantile
 from halfwidth.settings import Fraction, KeyFault
 from halfwidth.stopping.law import Measured
 from halfwidth.stopping.rule import Rule
@@ -153,6 +153,8 @@ def _width_over_needed(results: Results, cell: Cell[QuestionTask], yardstick: Ce
 def _row(results: Results, cell: Cell[QuestionTask], yardstick: Cell[QuestionTask]) -> Row:
     """`yardstick` is the cell of the same setting that has the most replications."""
     trial, process, stops = cell.task.trial, cell.process, isinstance(cell.task, StopTask)
+    method = cell.task.method
+    can_warn = trial.own_warning and not (isinstance(method, Estimator) and has_own_quantile(method))
     return {
         **cell.columns(),
         "replications": cell.replications,
@@ -162,7 +164,7 @@ def _row(results: Results, cell: Cell[QuestionTask], yardstick: Cell[QuestionTas
             mean_length=results.mean(cell, itemgetter("n")) if stops else None,
             estimate=results.mean(cell, itemgetter("estimate")),
         ),
-        **results.proportion("warned", cell, itemgetter("warned") if trial.own_warning else None),
+        **results.proportion("warned", cell, itemgetter("warned") if can_warn else None),
         "not_stopped": results.count(cell, lambda rows: ~rows["stopped"]) if stops else None,
         "budget_values": trial.model_dump().get("budget"),
         "exact": trial.truths(process)[0],

@@ -69,10 +69,7 @@ def _sides(runs: Side, arguments: argparse.Namespace) -> dict[str, Side]:
         return {"": runs}
     sides: dict[str, Side] = defaultdict(dict)
     for name, each in runs.items():
-        if arguments.pool:  # the runs go by their groups alone, by which they are paired
-            sides[each.file][f"{arguments.by} {each.group}"] = each
-        else:
-            sides[name][name] = each
+        sides[each.file if arguments.pool else name][name] = each
     if len(sides) != 2:
         advice = "give two files, or --by and, to choose two of its values, --group twice"
         if arguments.pool:
@@ -97,8 +94,9 @@ def _questions(series: Iterable[Picked], arguments: argparse.Namespace) -> Itera
 
 
 def _data(side: Side) -> tuple[Any, Any]:
-    """The values and the times, as the library takes one run or several."""
-    runs = {name: each.unmarked() for name, each in side.items()}
+    """The values and the times, as the library takes them. The runs of one file go, and are paired, by their groups."""
+    is_one_file = len({each.file for each in side.values()}) == 1
+    runs = {each.group if is_one_file else name: each.unmarked() for name, each in side.items()}
     first_values, first_times = next(iter(runs.values()))
     if len(runs) == 1:
         return first_values, first_times

@@ -63,7 +63,7 @@ def _affords(row: Any) -> str:
     """Against the question's target for width or cost, if it has one."""
     if row.question == "run-replications":
         return bed.at_most(row, "mean_length", _most_replications(row))
-    if row.question == "quantile" and pd.notna(row.width_over_needed) and not row.ties and row.warned < 0.5:
+    if row.question == "quantile" and pd.notna(row.width_over_needed) and not row.ties and not row.warned >= 0.5:
         return bed.at_most(row, "width_over_needed", _WIDEST)
     return ""
 
