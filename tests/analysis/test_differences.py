@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import ar1, share_error
@@ -32,6 +33,11 @@ def test_pairs_are_the_interval_of_the_differences():
     runs = {"first": A[:1500], "second": A[1500:]}
     partners = {"second": B[1500:], "first": B[:1500]}
     assert hw.compare(runs, partners, paired=True).half_width == hw.pool([(A - B)[:1500], (A - B)[1500:]]).half_width
+
+
+def test_labelled_replications_are_paired_by_their_labels():
+    a, b = pd.Series(A[:20]), pd.Series(B[:20])
+    assert hw.compare(a, b.sort_values(), paired=True) == hw.compare(A[:20], B[:20], paired=True)
 
 
 def test_pairs_start_after_the_later_warm_up():

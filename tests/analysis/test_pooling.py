@@ -42,6 +42,12 @@ def test_order_unit_and_origin_do_not_matter(order, unit, origin):
     assert (found.n, found.runs, found.warnings) == (8801, 3, [])
 
 
+def test_the_groups_of_a_frame_are_runs():
+    frame = pd.concat(pd.DataFrame({"run": name, "time": np.arange(x.size), "x": x}) for name, x in enumerate(RUNS))
+    runs = frame.groupby("run")
+    assert hw.pool(runs["x"], times=runs["time"]) == hw.pool(RUNS, times=[np.arange(x.size) for x in RUNS])
+
+
 def test_one_run_gives_its_own_interval():
     assert hw.pool(RUNS[:1]).half_width == hw.interval(RUNS[0]).half_width
 
@@ -51,6 +57,7 @@ def test_the_warm_up_is_cut_in_each_run():
     assert has(hw.pool(started), "drifting")
     cut = hw.pool(started, warmup=100)
     assert (cut.half_width, cut.warmup) == (hw.pool(RUNS).half_width, 300)
+    assert hw.pool(started, warmup=[100, 0, 100]) == hw.pool(started, warmup={2: 100, 0: 100, 1: 0})
     assert hw.pool(started, warmup=[100, 0, 100]).warmup == 200
     assert hw.pool(started, warmup="auto").mean == pytest.approx(cut.mean, abs=cut.standard_error)
 
@@ -98,7 +105,7 @@ def test_coverage_with_four_runs_of_forty_correlation_times():
 def test_what_is_no_set_of_independent_runs_gets_a_warning():
     steps_by_chains = np.array([ar1(300, seed=seed) for seed in range(8)]).T
     assert has(hw.pool(steps_by_chains), "transpose") and not has(hw.pool(steps_by_chains.T), "transpose")
-    assert has(hw.pool(RUNS[0]), "one run")
+    assert has(hw.pool(RUNS[0]), "one run") and has(hw.pool([[1, 2], [3, 4]]), "too short")
     assert has(hw.pool([RUNS[0], RUNS[1], RUNS[0][:2000]]), "run 0 and run 2 begin with the very same")
     assert has(hw.pool({"a": RUNS[0], "b": np.append(RUNS[1], np.full(900, 5.0))}), "run 'b': the series is stuck")
 

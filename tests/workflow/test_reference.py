@@ -70,10 +70,31 @@ def test_the_published_comparison_is_of_todays_defaults_and_config():
     assert cut["share_cut"] == pytest.approx(
         np.mean([hw.interval(x[:3000], warmup="auto").warmup for x in paths]) / 3000
     )
-    listed = {"name": "peers", "kind": "comparison", "paper": None, "tables": run.tables}
+    listed = {"name": "peers", "kind": "comparison", "paper": None, "tables": [t for t in run.tables if "peers" in t]}
     (chapter,) = chapters(read_studies(COMPARISON, [listed]))
     for name, key in chapter.latex_files().items():
         assert (COMPARISON / f"tables/{name}.tex").read_text(encoding="utf-8") == latex_table(chapter.tables[key], name)
+
+
+def test_the_published_questions_are_of_todays_functions_and_their_controls_fail():
+    written = yaml.safe_load((ROOT / "examples/comparison/config.yaml").read_text(encoding="utf-8"))["studies"][1]
+    assert reference_config(COMPARISON)["studies"][1]["pool"] == written["pool"]
+    for folder in (REFERENCE, COMPARISON):
+        row = hw.load(folder).table("questions").query("label == 'normal' and effective_size == 10").iloc[0]
+        paths = (hw.sample("iid", 200, replication=i) for i in range(row["replications"]))
+        stops = [finished(x, row["epsilon"], rule="independent").n for x in paths]
+        assert row["mean_length"] == pytest.approx(np.mean(stops))
+    listed = {"name": "questions", "kind": "questions", "paper": None, "tables": ["questions"]}
+    (chapter,) = chapters(read_studies(COMPARISON, [listed]))
+    for name, key in chapter.latex_files().items():
+        assert (COMPARISON / f"tables/{name}.tex").read_text(encoding="utf-8") == latex_table(chapter.tables[key], name)
+    controls = [
+        covers
+        for facts in chapter.facts["questions"].values()
+        for name, _, covers in facts["rivals"]
+        if name not in ("ArviZ", "FQUEST")
+    ]
+    assert len(controls) == 6 and not any(covers.endswith("missed in 0") for covers in controls)
 
 
 def test_the_targets_of_the_defaults_are_missed_by_the_simpler_methods_beside_them():

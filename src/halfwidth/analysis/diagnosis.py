@@ -12,7 +12,8 @@ REVISION = 1
 CAUSES = ("stuck", "repeat", "interleaved", "heavy_tails", "few_events", "too_short", "drift")
 OF_MEANS = ("heavy_tails", "few_events")
 """Causes that harm a mean, and no quantile."""
-TRUSTED_SIZE = 100
+_TRUSTED_SIZE = 100
+_FEWEST_TRUSTED = 30
 DRIFT = "the series is still drifting, so its mean may not be a steady state's; drop a warm-up or run longer"
 
 
@@ -22,10 +23,15 @@ def symptoms_of(values: Floats, first: int = 0) -> Doubts:
     return symptoms(record, first)
 
 
+def is_too_short(size: float, n: int) -> bool:
+    """For n values that are worth `size` independent ones."""
+    return size < min(_TRUSTED_SIZE, n / 2) or n < _FEWEST_TRUSTED
+
+
 def diagnose(values: Floats, series: Series, first: int = 0) -> Doubts:
     """`values` are as the user gave them from the index `first` on, and `series` as an estimator sees them."""
     found, size = symptoms_of(values, first), effective_size(series)
-    if size < min(TRUSTED_SIZE, series.n / 2) or series.n < 30:
+    if is_too_short(size, series.n):
         found["too_short"] = (
             f"the run is too short for its correlation: it is worth about {min(size, series.n):.0f} "
             "independent values, so the interval may be too narrow; run longer"

@@ -104,8 +104,12 @@ def _of_series(
 
 
 def _in_the_order_of(b: Any, a: Any) -> Any:
+    """What has the same labels as a is paired by them."""
     if isinstance(a, Mapping) and isinstance(b, Mapping) and a.keys() == b.keys():
         return {name: b[name] for name in a}
+    are_labelled = all(hasattr(side, "iloc") and side.index.is_unique for side in (a, b))
+    if are_labelled and len(a) == len(b) and a.index.isin(b.index).all():
+        return b.loc[a.index]
     return b
 
 
@@ -138,7 +142,7 @@ def compare(
     """
     estimator, level = choose_estimator(method, batches, None), between("level", level, 0, 1)
     paired, sides = flag("paired", paired), []
-    for name, given in zip(_SIDES, (a, _in_the_order_of(b, a)), strict=True):
+    for name, given in zip(_SIDES, (a, _in_the_order_of(b, a) if paired and times is None else b), strict=True):
         with within(name):
             sides.append(named_runs(given))
     are_numbers = all("" in side for side in sides)

@@ -7,7 +7,7 @@ import numpy as np
 
 from halfwidth.analysis.arguments import between
 from halfwidth.analysis.choices import choose_estimator
-from halfwidth.analysis.diagnosis import OF_MEANS, TRUSTED_SIZE, symptoms_of
+from halfwidth.analysis.diagnosis import OF_MEANS, is_too_short, symptoms_of
 from halfwidth.analysis.fixed_length import mean_of_run
 from halfwidth.analysis.mean_estimate import CONSTANT, MeanEstimate, doubts_about
 from halfwidth.analysis.result import Interval, PooledInterval, effective_size
@@ -60,11 +60,11 @@ def allowing_for_disagreement(estimate: Estimate, seen: Runs, agreed: Agreement 
 
 def doubts_about_length(size: float, seen: Runs, agreed: Agreement | None) -> list[str]:
     """For runs that are worth `size` independent values. Those that disagree have a warning of their own."""
-    if len(seen.parts) >= _ENOUGH_RUNS or (agreed and agreed.disagree) or size >= min(TRUSTED_SIZE, seen.whole.n / 2):
+    if len(seen.parts) >= _ENOUGH_RUNS or (agreed and agreed.disagree) or not is_too_short(size, seen.whole.n):
         return []
     return [
-        f"the runs are too short for their correlation: together they are worth about {size:.0f} independent values, "
-        "so the interval may be too narrow; run longer"
+        f"the runs are too short for their correlation: together they are worth about {min(size, seen.whole.n):.0f} "
+        "independent values, so the interval may be too narrow; run longer"
     ]
 
 
@@ -109,8 +109,8 @@ def pool(
     run is cut into batches, and all are centred on the grand mean. If the runs disagree, by their rank-normalised
     R-hat, there is a warning, and the interval is at least as wide as the spread of the runs' own means makes it.
 
-    runs: a list or a mapping of series of any lengths, or a 2-D array with a row for each run. With one number for
-        each run, the result is Student's interval.
+    runs: a list, a mapping or pandas groups of series of any lengths, or a 2-D array with a row for each run. With one
+        number for each run, the result is Student's interval.
     warmup: as for `interval`, and cut in each run; or a list with one for each run.
     times: one series of times for each run, or one for all of them.
     method, batches: an estimator to apply to each run, as for `interval`.

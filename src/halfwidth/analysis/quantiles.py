@@ -8,7 +8,7 @@ import numpy as np
 from halfwidth.analysis.arguments import between
 from halfwidth.analysis.choices import choose_estimator
 from halfwidth.analysis.diagnosis import OF_MEANS, diagnose
-from halfwidth.analysis.mean_estimate import CONSTANT
+from halfwidth.analysis.mean_estimate import CONSTANT, doubts_about
 from halfwidth.analysis.pooling import allowing_for_disagreement, doubts_about_length
 from halfwidth.analysis.result import Interval, QuantileInterval, effective_size
 from halfwidth.analysis.rhat import Agreement, agreement
@@ -33,6 +33,7 @@ class _Share(NamedTuple):
     critical_value: float
     half_width: float
     effective_size: float
+    warnings: list[str]
 
 
 class _Bounds(NamedTuple):
@@ -64,12 +65,13 @@ def doubts_about_excursions(values: Floats, estimate: float) -> list[str]:
 
 
 def _share(sample: Sample, indicator: Array, estimator: Estimator, agreed: Agreement | None, level: float) -> _Share:
-    seen, estimate = sample.evenly(indicator, estimator), Estimate(0.0)
+    seen, estimate, warnings = sample.evenly(indicator, estimator), Estimate(0.0), []
     if not seen.whole.constant:
         estimate = allowing_for_disagreement(estimator.estimate_share(seen), seen, agreed)
+        warnings = doubts_about(estimate)
     error, critical_value = standard_error(seen.whole, estimate), student(level, estimate.dof)
     spread = math.sqrt(max(seen.whole.mean * (1 - seen.whole.mean), 0))
-    return _Share(seen, critical_value, critical_value * error, effective_size(spread, error, sample.n))
+    return _Share(seen, critical_value, critical_value * error, effective_size(spread, error, sample.n), warnings)
 
 
 def _doubts(sample: Sample, share: _Share, agreed: Agreement | None) -> list[str]:
@@ -104,7 +106,7 @@ def _woodruff(sample: Sample, p: float, level: float, estimator: Estimator) -> _
     is_cut_off = p - below.half_width <= 0 or p + up_to.half_width >= 1
     if is_cut_off and not warnings and low < high:
         warnings.append("the interval ends at the most extreme value, and the quantile may lie beyond it; run longer")
-    warnings += _doubts(sample, least_sure, agreed)
+    warnings += _doubts(sample, least_sure, agreed) + (below.warnings or up_to.warnings)
     return _Bounds(estimate, low, high, least_sure.critical_value, least_sure.effective_size, warnings)
 
 

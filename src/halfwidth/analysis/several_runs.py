@@ -22,8 +22,14 @@ def _first(items: Any) -> Any:
     return next(iter(items), None)
 
 
+def _run_name(key: Any) -> str:
+    return f"run {key!r}" if isinstance(key, str) else f"run {key}"
+
+
 def named_runs(x: Any) -> dict[str, Floats]:
     """The runs by their names in messages. A single series is one run, whose name is empty."""
+    if hasattr(x, "ngroups"):  # the groups of pandas
+        x = dict(iter(x))
     if hasattr(x, "columns"):
         if len(x.columns) > 1:
             raise InputError(
@@ -45,33 +51,35 @@ def named_runs(x: Any) -> dict[str, Floats]:
         raise InputError("there are no runs")
     runs = {}
     for key, series in given.items():
-        name = f"run {key!r}" if isinstance(key, str) else f"run {key}"
-        with within(name):
-            runs[name] = as_values(series, if_several="a run is one series of one output")
+        with within(_run_name(key)):
+            runs[_run_name(key)] = as_values(series, if_several="a run is one series of one output")
     if len(runs) > 1 and all(values.size == 1 for values in runs.values()):
         return {"": np.concatenate(list(runs.values()))}
     return runs
 
 
-def _for_each(name: str, given: Any, count: int) -> list[Any]:
-    each = list(given.values() if isinstance(given, Mapping) else given)
-    if len(each) != count:
-        raise InputError(f"there are {count} runs, but `{name}` is given for {len(each)}")
+def _for_each(argument: str, given: Any, runs: Mapping[str, Floats]) -> list[Any]:
+    """A mapping goes by the runs' names, and anything else by their order."""
+    if isinstance(given, Mapping):
+        by_name = {_run_name(key): own for key, own in given.items()}
+        if by_name.keys() != runs.keys():
+            raise InputError(f"`{argument}` must have the same keys as the runs")
+        return [by_name[name] for name in runs]
+    each = list(given)
+    if len(each) != len(runs):
+        raise InputError(f"there are {len(runs)} runs, but `{argument}` is given for {len(each)}")
     return each
 
 
-def times_of_each(times: Any, runs: Mapping[str, Floats]) -> list[Any]:
-    """One series of times serves all the runs. A mapping goes by the runs' names, if it has them."""
-    if isinstance(times, Mapping):
-        by_name = {f"run {key!r}" if isinstance(key, str) else f"run {key}": own for key, own in times.items()}
-        if by_name.keys() != runs.keys():
-            raise InputError("`times` must have the same keys as the runs")
-        return [by_name[name] for name in runs]
+def _times_of_each(times: Any, runs: Mapping[str, Floats]) -> list[Any]:
+    """One series of times serves all the runs."""
+    if hasattr(times, "ngroups"):
+        times = dict(iter(times))
     if isinstance(times, Iterable) and not hasattr(times, "__len__"):
         times = list(times)
-    if "" in runs or not _is_series(times) or not _is_series(_first(times)):
-        return [times] * len(runs)
-    return _for_each("times", times, len(runs))
+    if isinstance(times, Mapping) or ("" not in runs and _is_series(times) and _is_series(_first(times))):
+        return _for_each("times", times, runs)
+    return [times] * len(runs)
 
 
 class Sample:
@@ -87,9 +95,9 @@ class Sample:
     def of(cls, runs: Mapping[str, Floats], times: Any, warmup: Any, estimator: Estimator) -> "Sample":
         if len(runs) > 1 and estimator.needs_regenerations:
             raise InputError(f"{estimator.type_name()} takes one run, not several")
-        warmups = _for_each("warmup", warmup, len(runs)) if _is_series(warmup) else [warmup] * len(runs)
+        warmups = _for_each("warmup", warmup, runs) if _is_series(warmup) else [warmup] * len(runs)
         trimmed = {}
-        for name, own_times, own_warmup in zip(runs, times_of_each(times, runs), warmups, strict=True):
+        for name, own_times, own_warmup in zip(runs, _times_of_each(times, runs), warmups, strict=True):
             with within(name):
                 trimmed[name] = trim(runs[name], own_times, own_warmup, estimator, is_alone=len(runs) == 1)
         if len({each.run.edges is None for each in trimmed.values()}) > 1:
