@@ -53,9 +53,9 @@ studies:
     name: questions
     replications: 2000
     text: >-
-      FQUEST takes about ten seconds for a run of 200,000 values, so it gets only the first few of those, which show its
-      width but not its coverage. It gets more of the shorter runs. The methods “as if independent” and “t rule”, and
-      intervals that are not joint, are controls that should miss the targets.
+      FQUEST is slow, so it gets only the first few of the runs that our method and ArviZ get, too few to judge its
+      coverage. The methods “as if independent” and “t rule”, and intervals that are not joint, are controls that
+      should cover too rarely. The t rule stops as soon as Student's interval from ten batch means is narrow enough.
     pool:
       - process:
           - &light {type: mm1-wait, arrival_rate: 0.5, label: "M/M/1 waits, ρ = 0.5"}
@@ -118,7 +118,9 @@ studies:
         p: 0.7
         epsilon: 0.07
         precision: relative
-        method: &usual {type: batch-means, schedule: geometric, critical: student, first_check: 10, label: t rule}
+        method:
+          - &usual {type: batch-means, schedule: geometric, critical: student, first_check: 10, label: t rule}
+          - {type: variable-batch-means, power: 0.99, critical: student, label: as if independent}
         replications: 400
     joint_stop:
       - {process: *autoregression, effective_size: 3000, replications: 400}

@@ -29,6 +29,7 @@ SETTINGS = (
     *("effective_size", "length", "p", "precision", "epsilon"),
 )
 """Each has a column, which is blank for the questions that lack it."""
+_OF_RULES = ("critical", "check_growth")
 _RESULTS = ("width_over_needed", "warned", "exact", "ties")
 _Ask = TypeVar("_Ask", bound=asks.Ask)
 _Asks = Annotated[tuple[_Ask, ...], BeforeValidator(listed)]
@@ -94,7 +95,7 @@ class Questions(Study):
         if not methods:
             raise KeyFault("the study asks nothing; give at least one of its grids, such as `pool`", "kind")
         everyone = [named for own in methods.values() for named in own]
-        table = MethodColumns(everyone, shared=(), taken=("question", "critical", "level", *SETTINGS, *_RESULTS))
+        table = MethodColumns(everyone, shared=(), taken=("question", "level", *_OF_RULES, *SETTINGS, *_RESULTS))
         for key, place, ask in self._asks():
             counts = (ask.replications,) if ask.replications else self.replications
             with _within(key, place):
@@ -108,13 +109,15 @@ class Questions(Study):
     ) -> Cell[QuestionTask]:
         trial, method = point.trial, named.method
         labels = {"method": method.type_name(), "question": trial.type} | dict.fromkeys(SETTINGS) | point.labels
+        labels |= dict.fromkeys(_OF_RULES)
         values, paths = point.values * trial.path_count(), trial.path_count()
         task: QuestionTask
         if isinstance(method, Estimator):
-            task, critical = AnswerTask(trial, method, level), None
+            task = AnswerTask(trial, method, level)
             nanoseconds = self.pilots.method_nanoseconds(method, math.ceil(point.values))
         else:
-            task, critical = StopTask(trial, method, level), method.critical_source()
+            task = StopTask(trial, method, level)
+            labels |= {"critical": method.critical_source(), "check_growth": method.schedule_settings().get("growth")}
             nanoseconds = self.pilots.method_nanoseconds(method.inner_method()) * method.work_forecast().passes
         work = Work(
             path=(paths, point.values),
@@ -123,7 +126,7 @@ class Questions(Study):
             statistic_seconds=_SECONDS_PER_CALL * paths + values * (nanoseconds + _NANOSECONDS_PER_VALUE) * 1e-9,
             peak_bytes=_BYTES_PER_VALUE * values,
         )
-        labels |= {"critical": critical, **table.rest(named), "level": level}
+        labels |= table.rest(named) | {"level": level}
         return Cell(task, variant, count, work, labels)
 
     def summarise(self, results: Results) -> dict[str, list[Row]]:

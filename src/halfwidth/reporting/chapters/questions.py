@@ -11,11 +11,10 @@ from halfwidth.reporting.axes import Axes
 from halfwidth.reporting.chapter import Chapter, Figure
 from halfwidth.reporting.chapters import bed
 from halfwidth.reporting.frames import groups, rows_of, varying
-from halfwidth.reporting.numbers import MISSING, extent_of, measured, plain
+from halfwidth.reporting.numbers import extent_of, measured, plain
 from halfwidth.reporting.run import StudyTables
 from halfwidth.reporting.table import Cell, Table
 from halfwidth.reporting.text import Words, text
-from halfwidth.rules.registry import RULES
 from halfwidth.studies.questions import SETTINGS
 
 _WIDEST = 1.25  # a quantile's mean half-width, over the one needed
@@ -37,7 +36,7 @@ _QUESTIONS = {
     "pool": _Question("several runs", "auto", 0.02, ("runs", "effective_size")),
     "quantile": _Question("a quantile", "auto", 0.015, ("length", "p")),
     "joint": _Question("several outputs", "auto", 0.02, ("outputs", "effective_size")),
-    "compare": _Question("a difference", "auto", 0.02, ("versus", "length", "paired")),
+    "compare": _Question("a difference", "auto", 0.02, ("length", "paired")),
     "quantile-stop": _Question("stopping on a quantile", "default", 0.02, ("p", "precision", "epsilon")),
     "joint-stop": _Question("stopping on several outputs", "default", 0.02, ("outputs", "effective_size"), "$n*/κ$"),
     "run-replications": _Question("replications", "independent", 0.015, ("effective_size",), "$n*$"),
@@ -74,38 +73,49 @@ def _shown(value: Any) -> str:
     return plain(value)
 
 
+def _subject(row: Any, question: _Question) -> str:
+    """The process, with what it is compared to and any method but the default, which as columns would not fit."""
+    subject = row.who if pd.isna(row.versus) else f"{row.who} against {row.versus}"
+    return subject if row.method_label == question.method else f"{subject}, by “{row.method_label}”"
+
+
+def _settings(question: _Question, rows: pd.DataFrame) -> list[str]:
+    """Those that tell its rows apart. A length or a precision that follows from the size is left out."""
+    hidden = ["versus", "length", "epsilon"] if rows["effective_size"].notna().all() else ["versus"]
+    free = varying(rows, [name for name in (*SETTINGS, "level") if name not in hidden])
+    return [name for name in (*SETTINGS, "level") if name in (*question.settings, *free)]
+
+
+def _heading(name: str, question: _Question) -> Words:
+    own = {"effective_size": question.size, "runs": "runs", "disagreement": "$d$"}
+    return text(own[name]) if name in own else headings.heading(name)
+
+
 def _table(question: _Question, rows: pd.DataFrame) -> Table:
-    derived = ["length", "epsilon"] if rows["effective_size"].notna().all() else []
-    free = [name for name in varying(rows, [*SETTINGS, "level"]) if name not in derived]
-    settings = [name for name in (*SETTINGS, "level") if name in (*question.settings, *free)]
-    head: list[Words] = ["process"]
-    head += [text(question.size) if name == "effective_size" else headings.heading(name) for name in settings]
-    has_rivals = rows["method_label"].nunique() > 1
+    settings = _settings(question, rows)
     results = [name for name in ("width_over_needed", "mean_length", "warned") if rows[name].notna().any()]
     lines: list[list[Cell]] = []
-    for _, own in groups(rows, "who"):
-        for row in rows_of(own):
-            line: list[Cell] = [row.who, *(_shown(row[name]) for name in settings)]
-            if has_rivals:
-                line.append(row.method_label)
-            line += [plain(row.replications), bed.marked(measured(row, "coverage"), row.covers, "low")]
-            for name in results:
-                shown = MISSING if pd.isna(row[name]) else measured(row, name, None if name == "mean_length" else 2)
-                line.append(shown if name == "warned" else bed.marked(shown, row.affords, "high"))
-            lines.append(line)
-    if has_rivals:
-        head.append("method")
-    keys = len(head)
-    head += ["trials", "coverage", *map(headings.heading, results)]
-    return Table(f"{question.name.capitalize()}. An arrow marks a clear miss of a target.", head, lines, keys)
+    for _, of_process in groups(rows, "who"):
+        for _, own in groups(of_process, "method_label"):
+            for row in rows_of(own):
+                line: list[Cell] = [_subject(row, question), *(_shown(row[name]) for name in settings)]
+                line += [plain(row.replications), bed.marked(measured(row, "coverage"), row.covers, "low")]
+                for name in results:
+                    shown = measured(row, name, None if name == "mean_length" else 2)
+                    line.append(shown if name == "warned" else bed.marked(shown, row.affords, "high"))
+                lines.append(line)
+    keys = ["process", *(_heading(name, question) for name in settings)]
+    head = [*keys, "trials", "coverage", *map(headings.heading, results)]
+    return Table(f"{question.name.capitalize()}. An arrow marks a clear miss of a target.", head, lines, len(keys))
 
 
-def _describe(row: Any, question: _Question) -> str:
-    """A cell, in words."""
-    sizes = {"effective_size": question.size.strip("$")}
-    names = [name for name in question.settings if name not in ("versus", "paired", "precision")]
-    settings = [f"{sizes.get(name) or headings.heading(name)} = {plain(row[name])}" for name in names]
-    return f"{row.who} with {', '.join(settings)}"
+def _described(cells: pd.DataFrame, question: _Question, rows: pd.DataFrame) -> list[tuple[str, Any]]:
+    """These of the question's rows, each with its setting in words."""
+    settings, found = _settings(question, rows), []
+    for row in rows_of(cells):
+        values = [f"{_heading(name, question)} = {_shown(row[name])}" for name in settings]
+        found.append((f"{_subject(row, question)} ({', '.join(values)})", row))
+    return found
 
 
 def _facts(question: _Question, rows: pd.DataFrame) -> dict[str, Any]:
@@ -118,24 +128,23 @@ def _facts(question: _Question, rows: pd.DataFrame) -> dict[str, Any]:
         "cells": len(ours),
         "coverage": extent_of(ours, "coverage"),
         "covers": bed.tally(ours["covers"]),
-        "missed": [(_describe(row, question), row) for row in rows_of(ours[ours["covers"] == "missed"])],
+        "below": _described(ours[ours["coverage"] < ours["level"] - question.shortfall], question, rows),
         "affords": bed.tally(priced["affords"]) if len(priced) else None,
-        "dear": [(_describe(row, question), row) for row in rows_of(priced[priced["affords"] == "missed"])],
+        "dear": _described(priced[priced["affords"] == "missed"], question, rows),
         "rivals": [
             (name, extent_of(own, "coverage"), bed.tally(own["covers"])) for name, own in groups(rivals, "name")
         ],
     }
 
 
-def _members(axes: Axes) -> list[cast.Member]:
+def _members(frame: pd.DataFrame) -> list[cast.Member]:
     """The methods beside the defaults, which the prose describes."""
-    found = []
-    for (kind, is_rule), rows in groups(
-        axes.frame.assign(stops=axes.frame["mean_length"].notna()), ["method", "stops"]
-    ):
+    found, defaults = [], {question.method for question in _QUESTIONS.values()}
+    is_rule = frame["mean_length"].notna() & frame["check_growth"].isna()
+    for (kind, of_rule), rows in groups(frame.assign(is_rule=is_rule), ["method", "is_rule"]):
         labels = [label for label in rows["method_label"].unique() if label != kind]
-        if labels or kind not in {question.method for question in _QUESTIONS.values()}:
-            found.append(cast.Member("rule" if is_rule and kind in RULES else "estimator", kind, kind, labels=labels))
+        if labels or kind not in defaults:
+            found.append(cast.Member("rule" if of_rule else "estimator", kind, kind, labels=labels))
     return found
 
 
@@ -166,7 +175,8 @@ def chapter(study: StudyTables) -> Chapter:
     found.facts = {
         "questions": {name: _facts(_QUESTIONS[name], rows) for name, rows in parts},
         "processes": cast.processes(axes),
-        "methods": _members(axes),
+        "methods": _members(frame),
+        "scheduled": frame["check_growth"].notna().any(),
         "covers": bed.tally(ours["covers"]),
         "cells": len(ours),
         "widest": _WIDEST,
