@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from halfwidth import method as methods
+from halfwidth.analysis import pooling
 from halfwidth.data_files import data_digest
-from halfwidth.estimators import transient
+from halfwidth.estimators import transient, woodruff
 from halfwidth.estimators.base import Estimator
 from halfwidth.estimators.registry import ESTIMATORS
 from halfwidth.method import Method
@@ -22,6 +23,8 @@ Versions = dict[str, int | str]
 """For each piece of code behind a result: a built-in's declared revision, or a digest of a plugin's source or data."""
 
 WARM_UP = "the automatic warm-up"
+POOLING = "the pooling of runs"
+QUANTILES = "the intervals for quantiles"
 PROCESS_INTERFACE = "the code that runs plugins' processes"
 METHOD_INTERFACE = "the code that runs plugins' methods"
 
@@ -50,7 +53,8 @@ def data_name(declared: Declared) -> str:
 def _revised_methods() -> Versions:
     """Those still at their first revision are left out, so that adding a method changes no key."""
     built_ins: list[type[Method]] = [*ESTIMATORS.values(), *RULES.values()]
-    revisions = {code_name(declared): declared.revision for declared in built_ins} | {WARM_UP: transient.REVISION}
+    revisions = {code_name(declared): declared.revision for declared in built_ins}
+    revisions |= {WARM_UP: transient.REVISION, POOLING: pooling.REVISION, QUANTILES: woodruff.REVISION}
     return {name: revision for name, revision in revisions.items() if revision > 1}
 
 

@@ -4,23 +4,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIGMAS, ar1, finished, share_error
+from support import SIGMAS, ar1, finished, share_error, source
 
 import halfwidth as hw
 
 X, Y = ar1(120_000, 0.5, seed=1), 10 + ar1(120_000, 0.5, seed=2)
 TABLE = pd.DataFrame({"x": X, "y": Y, "twice": 2 * X, "one": 1.0})
-
-
-def draws(table):
-    position = 0
-
-    def draw(n):
-        nonlocal position
-        position += n
-        return table[position - n : position]
-
-    return draw
 
 
 def test_each_output_has_its_own_interval_at_bonferronis_level():
@@ -43,7 +32,7 @@ def test_joint_intervals_hold_together_and_single_ones_do_not():
 
 def test_the_run_goes_on_until_every_output_is_precise_and_all_use_all_of_it():
     tolerances = {"x": 0.5, "y": 0.002, "twice": 0.5, "one": 0.1}
-    found = hw.run_until(draws(TABLE), tolerances, relative={"y": True})
+    found = hw.run_until(source(TABLE), tolerances, relative={"y": True})
     hardest = finished(Y, 0.002, relative=True, level=1 - 0.05 / 4)
     assert (found.converged, found.limiting, found["y"]) == (True, "y", dataclasses.replace(hardest, level=0.95))
     assert {each.n for each in found.values()} == {hardest.n}
@@ -74,9 +63,9 @@ def test_pieces_and_pickling_do_not_matter(options):
 
 
 def test_a_hopeless_output_or_the_budget_costs_the_others_nothing():
-    found = hw.run_until(draws(TABLE.assign(zero=0.0)), {"y": 0.002, "zero": 0.1}, relative=True)
+    found = hw.run_until(source(TABLE.assign(zero=0.0)), {"y": 0.002, "zero": 0.1}, relative=True)
     assert (found["y"].converged, found["zero"].converged, found.limiting) == (True, False, "zero")
-    short = hw.run_until(draws(TABLE), {"x": 0.5, "y": 0.001}, budget=10_000)
+    short = hw.run_until(source(TABLE), {"x": 0.5, "y": 0.001}, budget=10_000)
     assert (short["x"].converged, short["x"].warnings, short.n) == (True, [], 10_000)
     assert "budget" in short["y"].warnings[0]
 

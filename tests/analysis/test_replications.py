@@ -108,6 +108,18 @@ def test_a_fault_loses_nothing_and_the_work_can_be_resumed(fault, threads, capsy
     assert len(calls) == resumed.n - len([index for index in broken.finished if index < resumed.n])
 
 
+def test_a_model_that_reuses_its_mapping_keeps_each_result():
+    results = {}
+
+    def simulate(rng):
+        results["wait"] = rng.exponential()
+        if results["wait"] == RESULTS[5]:
+            raise KeyboardInterrupt
+        return results
+
+    assert list(hw.run_replications(simulate, 0.1, seed=7)["wait"].values) == list(RESULTS[:5])
+
+
 def test_ctrl_c_reaches_a_program_without_a_file_and_its_workers():
     """As in a notebook, the function is in a main module that no worker can import."""
     program = (

@@ -1,7 +1,7 @@
 """What a worker process runs. It imports little, so that workers start quickly."""
 
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ def replicate(simulate: Simulate, seed: int, index: int) -> Outcome:
     rng = np.random.default_rng(sequence)
     before = rng.bit_generator.state
     output = simulate(rng)
+    if isinstance(output, Mapping):
+        output = dict(output)  # a model may fill the same one again
     return Outcome(output, rng.bit_generator.state != before or sequence.n_children_spawned > 0)
 
 

@@ -13,7 +13,7 @@ from halfwidth.analysis.quantiles import FEW_EXCURSIONS, quantile
 from halfwidth.analysis.result import Interval
 from halfwidth.analysis.run_doubts import DISAGREE
 from halfwidth.analysis.sequential import Monitor
-from halfwidth.catalog import Versions
+from halfwidth.catalog import POOLING, QUANTILES, Versions
 from halfwidth.errors import InputError
 from halfwidth.estimators import woodruff
 from halfwidth.estimators.base import Estimator
@@ -27,7 +27,6 @@ MOST_RUNS = 1000
 _RUN_STRIDE = 2**44  # above any replication's index; MOST_RUNS times it is below those of the reference runs
 _SHORTEST_PIECE = 512
 _REVISION = 1
-_QUANTILES, _POOLING = "the intervals for quantiles", "the pooling of runs"
 
 
 class Replication:
@@ -115,7 +114,7 @@ class PoolTrial(Trial):
         return self.runs
 
     def versions(self) -> Versions:
-        return super().versions() | {_POOLING: pooling.REVISION}
+        return super().versions() | {POOLING: pooling.REVISION}
 
 
 class QuantileTrial(Trial):
@@ -139,7 +138,7 @@ class QuantileTrial(Trial):
         return self.runs
 
     def versions(self) -> Versions:
-        return super().versions() | {_QUANTILES: woodruff.REVISION, _POOLING: pooling.REVISION}
+        return super().versions() | {QUANTILES: woodruff.REVISION, POOLING: pooling.REVISION}
 
 
 class _OutputsTrial(Trial):
@@ -195,7 +194,7 @@ class CompareTrial(Trial):
         return 2 * self.runs
 
     def versions(self) -> Versions:
-        return super().versions() | {_POOLING: pooling.REVISION}
+        return super().versions() | {POOLING: pooling.REVISION}
 
 
 def _pieces(path: Iterator[Block], budget: int) -> Iterator[Floats]:
@@ -234,7 +233,7 @@ class QuantileStopTrial(Trial):
         return [_exact(process.steady_quantile(self.p))]
 
     def versions(self) -> Versions:
-        return super().versions() | {_QUANTILES: woodruff.REVISION}
+        return super().versions() | {QUANTILES: woodruff.REVISION}
 
 
 class JointStopTrial(_OutputsTrial):
