@@ -48,4 +48,5 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", text(page)):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
-            assert not anchor or re.search(rf"(?im)^#+ {anchor.replace('-', '.')}$", text(path)), (page.name, anchor)
+            heading = rf"(?im)^#+ {anchor.replace('-', '.')}\??$"  # an anchor drops a question mark
+            assert not anchor or re.search(heading, text(path)), (page.name, anchor)
