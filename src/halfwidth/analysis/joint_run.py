@@ -61,7 +61,11 @@ class JointRun:
         self._unmet = set(self.names)
         self._given_up = set[Any]()
         self._last_unmet = list(self.names)
-        self.n, self.converged = 0, False
+        self.n = 0
+
+    @property
+    def converged(self) -> bool:
+        return not self._unmet
 
     def checked(self, table: Any, offset: int) -> dict[Any, Floats]:
         """The outputs' next values, of which the first has this index. Other columns are ignored."""
@@ -94,7 +98,6 @@ class JointRun:
             if is_over and not run.converged and name in self._unmet:
                 self._given_up.add(name)
         self.n = max(run.n for run in self._runs.values())
-        self.converged = not self._unmet
         if self._unmet:
             self._last_unmet = [name for name in self.names if name in self._unmet]
         if self._unmet - self._given_up:

@@ -156,7 +156,7 @@ def quantile(
     if estimator.needs_regenerations:
         raise InputError(f"{estimator.type_name()} cannot give a quantile; choose another method")
     sample = Sample.of(named_runs(x), times, warmup, estimator)
-    if has_own_quantile(estimator):
+    if has_own_quantile(type(estimator)):
         bounds = _own(sample, p, level, estimator)
     else:
         bounds = _woodruff(sample, p, level, estimator)

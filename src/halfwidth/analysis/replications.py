@@ -176,14 +176,15 @@ def run_replications(
     if error and not count:
         with within("replication 0"):
             raise error
+    notes = []
     if error:
         # Ctrl-C may have come in the middle of the rule's work.
         tally = _Tally(request, budget)
         for index in range(count):
             tally.add(finished[index].output)
-        tell(_ending(error, count))
-
-    notes = [_ending(error, count)] if error else []
+        ending = _ending(error, count)
+        tell(ending)
+        notes.append(ending)
     if not any(finished[index].used_rng for index in range(count)):
         notes.append(_UNUSED_RNG)
 

@@ -135,8 +135,8 @@ def _fault(found: Any) -> str | None:
     return None
 
 
-def has_own_quantile(estimator: Estimator) -> bool:
-    return type(estimator).find_quantile is not Estimator.find_quantile
+def has_own_quantile(declared: type[Estimator]) -> bool:
+    return declared.find_quantile is not Estimator.find_quantile
 
 
 def in_data_unit(series: Series, estimate: Estimate) -> Estimate:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from halfwidth.blame import explain
 from halfwidth.catalog import Catalog, Declared, Origin
 from halfwidth.errors import InputError
-from halfwidth.estimators.base import Estimator
+from halfwidth.estimators.base import Estimator, has_own_quantile
 from halfwidth.estimators.registry import ESTIMATORS
 from halfwidth.fingerprint import files_digest
 from halfwidth.pipeline.plugin_imports import Executed, execute
@@ -87,8 +87,7 @@ def _plugin(executed: Executed) -> Plugin:
 def _refuse_incomplete(declared: Declared, file: Path) -> None:
     if not isinstance(declared.type, str) or not declared.type.strip():
         raise InputError(f"{file}: the `type` of {declared.__name__} must be a name, not {declared.type!r:.60}")
-    finds_quantiles = issubclass(declared, Estimator) and declared.find_quantile is not Estimator.find_quantile
-    if issubclass(declared, Estimator) and declared.estimate is Estimator.estimate and not finds_quantiles:
+    if issubclass(declared, Estimator) and declared.estimate is Estimator.estimate and not has_own_quantile(declared):
         raise InputError(f"{file}: the estimator '{declared.type}' needs an `estimate` method")
     if issubclass(declared, Rule) and declared.run is Rule.run:
         raise InputError(f"{file}: the rule '{declared.type}' needs a `run` method")

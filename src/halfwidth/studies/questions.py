@@ -157,7 +157,7 @@ def _row(results: Results, cell: Cell[QuestionTask], yardstick: Cell[QuestionTas
     """`yardstick` is the cell of the same setting that has the most replications."""
     trial, process, stops = cell.task.trial, cell.process, isinstance(cell.task, StopTask)
     method = cell.task.method
-    can_warn = trial.own_warning and not (isinstance(method, Estimator) and has_own_quantile(method))
+    can_warn = trial.own_warning and not (isinstance(method, Estimator) and has_own_quantile(type(method)))
     return {
         **cell.columns(),
         "replications": cell.replications,

@@ -1,7 +1,6 @@
 """Findings as a table to read, and as JSON."""
 
 import argparse
-import math
 from typing import Any
 
 from halfwidth.analysis.result import Interval, as_row, resolution, rounded
@@ -28,13 +27,17 @@ def _labels(finding: Finding, arguments: argparse.Namespace) -> list[tuple[str, 
 
 def label(finding: Finding, arguments: argparse.Namespace) -> str:
     """For a heading, which is followed by the interval with its p."""
-    if arguments.pool and not arguments.compare and len(finding.sides[""]) > 1:
+    if arguments.pool and not arguments.compare:
         return f"{finding.column}, {len(finding.sides[''])} runs pooled"
     return ", ".join(text for _, text in _labels(finding._replace(quantile=None), arguments))
 
 
 def _figures(found: Interval, arguments: argparse.Namespace) -> dict[str, str]:
-    estimate = "difference" if arguments.compare else "quantile" if arguments.quantile else "mean"
+    estimate = "mean"
+    if arguments.compare:
+        estimate = "difference"
+    elif arguments.quantile:
+        estimate = "quantile"
     numbers = {estimate: found.estimate, f"± {100 * found.level:g}%": found.half_width}
     numbers |= {"low": found.low, "high": found.high}
     figures = {name: rounded(value, resolution(found)) for name, value in numbers.items()}
@@ -42,7 +45,7 @@ def _figures(found: Interval, arguments: argparse.Namespace) -> dict[str, str]:
     figures["effective n"] = f"{found.effective_size:,.0f}" if found.effective_size < 1e15 else "inf"
     if arguments.pool and not arguments.compare and not arguments.quantile:
         rhat = as_row(found).get("rhat")
-        figures["R-hat"] = "-" if rhat is None else f"{rhat:.3f}" if math.isfinite(rhat) else "inf"
+        figures["R-hat"] = "-" if rhat is None else f"{rhat:.3f}"
     return figures
 
 
