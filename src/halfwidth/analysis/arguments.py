@@ -4,7 +4,7 @@ import contextlib
 import math
 import numbers
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set, ValuesView
 from decimal import Decimal
 from typing import Any
 
@@ -18,7 +18,10 @@ LARGEST = 1e290
 
 
 def _place(data: Any, name: str, position: int, offset: int) -> str:
-    label = data.index[position] if hasattr(data, "iloc") else position
+    label = position
+    if hasattr(data, "iloc"):
+        is_one_row = data.ndim == 2 and len(data) == 1
+        label = (data.columns if is_one_row else data.index)[position]
     return f"{name} at index {position + offset}" + (f" (label {label})" if str(label) != str(position) else "")
 
 
@@ -35,12 +38,24 @@ def _from_objects(data: Any, array: Array, name: str, offset: int) -> Floats:
         if array.dtype == object or isinstance(data, np.ndarray)
         else list(np.ravel(np.array(data, object)))
     )
-    wrong = [i for i, item in enumerate(items) if not isinstance(item, numbers.Real | Decimal | np.bool_)]
+    wrong = [i for i, item in enumerate(items) if not (_is_real(item) or isinstance(item, Decimal | bool | np.bool_))]
     # Among numbers that were all read as text, the one that does not spell a number is the cause.
     unreadable = [i for i, item in enumerate(items) if not _spells_number(item)]
     if position := (unreadable or wrong)[:1]:
         raise InputError(f"{_place(data, name, position[0], offset)} is {items[position[0]]!r:.40}, not a number")
     return np.array(items, float)
+
+
+def listed(data: Any) -> Any:
+    """A list, in place of what numpy would take for one object: a generator, or the values of a dict."""
+    if isinstance(data, ValuesView) or (isinstance(data, Iterable) and not hasattr(data, "__len__")):
+        return list(data)
+    return data
+
+
+def _is_real(value: Any) -> bool:
+    """To Python a truth value is an integer, and to numpy so is a duration."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def as_values(data: Any, name: str = "the value", offset: int = 0, if_several: str = "pass one at a time") -> Floats:
@@ -52,8 +67,7 @@ def as_values(data: Any, name: str = "the value", offset: int = 0, if_several: s
         raise InputError(f"expected a sequence of numbers, not {type(data).__name__}; {if_several}")
     if isinstance(data, Set | str | bytes) or data is None:
         raise InputError(f"expected a sequence of numbers, not {type(data).__name__}")
-    if isinstance(data, Iterable) and not hasattr(data, "__len__"):
-        data = list(data)
+    data = listed(data)
     try:
         array = np.asarray(data)
     except ValueError:
@@ -74,21 +88,6 @@ def as_values(data: Any, name: str = "the value", offset: int = 0, if_several: s
         shown = "NaN" if np.isnan(values[position]) else values[position]
         raise InputError(f"{_place(data, name, position, offset)} is {shown}, {fault}")
     return values
-
-
-def as_times(data: Any) -> Floats:
-    """Numbers as they are; dates and durations as seconds from the first."""
-    array = np.asarray(data)
-    if array.size and (array.dtype.kind in "mM" or hasattr(array.flat[0], "isoformat")):
-        return as_values(
-            [math.nan if (span := t - array[0]) != span else span.total_seconds() for t in array]
-            if array.dtype == object
-            else (array - array[0]) / np.timedelta64(1, "s"),
-            "the time",
-        )
-    if array.dtype.kind in "iu" and array.size and abs(int(array.flat[0])) > 2**53:
-        return as_values(array.astype(np.int64) - array.astype(np.int64).flat[0], "the time")
-    return as_values(data, "the time")
 
 
 def as_columns(table: Any, what: str) -> dict[Any, Any]:
@@ -132,20 +131,16 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
 
 
 def between(name: str, value: Any, low: float, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low < float(value) < high:
+    if not _is_real(value) or not _spells_number(value) or not low < float(value) < high:
         limits = f"above {low:g}" + (f" and below {high:g}" if high < math.inf else " and finite")
-        raise InputError(f"{name} must be a number {limits}, not {value!r}")
+        if math.isinf(low):
+            limits = "that is finite"
+        raise InputError(f"{name} must be a number {limits}, not {value!r:.80}")
     return float(value)
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or value % 1
-        or value < least
-        or not value <= most
-    ):
+    if not _is_real(value) or not _spells_number(value) or value % 1 or not least <= value <= most:
         limits = f"from {least} to {most:,.0f}" if most < math.inf else f"of at least {least}"
-        raise InputError(f"{name} must be a whole number {limits}, not {value!r}")
+        raise InputError(f"{name} must be a whole number {limits}, not {value!r:.80}")
     return int(value) if isinstance(value, numbers.Integral) else int(float(value))

@@ -13,6 +13,7 @@ from halfwidth.analysis.pooling import mean_of_replications, mean_of_sample, ref
 from halfwidth.analysis.result import Interval
 from halfwidth.analysis.run import SHORTEST, Run, Trimmed
 from halfwidth.analysis.several_runs import Sample, named_runs
+from halfwidth.analysis.warmup import either
 from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimator
 from halfwidth.jit import Floats
@@ -122,6 +123,7 @@ def compare(
     replications: bool | None = None,
     times: Any = None,
     warmup: Any = "none",
+    warmup_time: Any = None,
     method: str | Estimator = "auto",
     batches: int | None = None,
 ) -> Interval:
@@ -141,7 +143,7 @@ def compare(
     0.35 ± 0.21 (95%, n = 4)
     """
     estimator, level = choose_estimator(method, batches, None), between("level", level, 0, 1)
-    paired, sides = flag("paired", paired), []
+    paired, warmup, sides = flag("paired", paired), either(warmup, warmup_time), []
     for name, given in zip(_SIDES, (a, _in_the_order_of(b, a) if paired and times is None else b), strict=True):
         with within(name):
             sides.append(named_runs(given))

@@ -10,6 +10,7 @@ from halfwidth.analysis.diagnosis import diagnose
 from halfwidth.analysis.mean_estimate import CONSTANT, MeanEstimate, doubts_about
 from halfwidth.analysis.result import Interval
 from halfwidth.analysis.run import Trimmed, deviation, trim
+from halfwidth.analysis.warmup import either
 from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimate, Estimator, standard_error
 from halfwidth.estimators.series import Series, ratio_series
@@ -67,8 +68,9 @@ def interval(
     batches: int | None = None,
     level: float = 0.95,
     times: Any = None,
-    warmup: str | float | None = "none",
+    warmup: Any = "none",
     *,
+    warmup_time: Any = None,
     power: float | None = None,
     regenerations: Any = None,
 ) -> Interval:
@@ -81,7 +83,11 @@ def interval(
         another built-in estimator; or an `Estimator` of your own.
     batches, power: the method's number of batches, or the power of n that sets its batches or window.
     times: x[i] holds from times[i] until times[i + 1]. Without one time more than values, the last only ends the run.
-    warmup: "none", "auto", or an int of values to drop. With `times`, a float is the time at which to cut.
+        They may be numbers, timestamps, times of day or durations.
+    warmup: "none", "auto", an int of values to drop, or a share of the run such as "10%". With `times`, a float is
+        taken for a `warmup_time`.
+    warmup_time: with `times`, the time at which to cut. If they are timestamps, it may also be a duration, or a number
+        of seconds, from the first.
     regenerations: for the regenerative method, true where a cycle starts.
 
     Raises ValueError for bad input. Doubts about the result are in its `warnings`.
@@ -92,5 +98,5 @@ def interval(
     estimator, level = choose_estimator(method, batches, power), between("level", level, 0, 1)
     if regenerations is not None and not estimator.needs_regenerations:
         raise InputError(f"{estimator.type_name()} takes no regenerations")
-    trimmed = trim(as_values(x, if_several=_IF_SEVERAL), times, warmup, estimator)
+    trimmed = trim(as_values(x, if_several=_IF_SEVERAL), times, either(warmup, warmup_time), estimator)
     return Interval(**mean_of_run(trimmed, estimator, regenerations).at(level))

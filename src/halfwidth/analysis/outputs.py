@@ -3,9 +3,10 @@
 import dataclasses
 from typing import Any
 
-from halfwidth.analysis.arguments import as_columns, between, flag, within
+from halfwidth.analysis.arguments import as_columns, between, flag, listed, within
 from halfwidth.analysis.fixed_length import interval
 from halfwidth.analysis.result import Intervals
+from halfwidth.analysis.warmup import either
 from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimator
 
@@ -21,7 +22,8 @@ def intervals(
     joint: bool = False,
     *,
     times: Any = None,
-    warmup: str | float | None = "none",
+    warmup: Any = "none",
+    warmup_time: Any = None,
     method: str | Estimator = "auto",
     batches: int | None = None,
 ) -> Intervals:
@@ -45,6 +47,7 @@ def intervals(
         times = columns.pop(times)
     if not columns:
         raise InputError("the table has no outputs")
+    times, warmup = listed(times), either(warmup, warmup_time)
     found, own_level = Intervals(), level_of_each(level, len(columns)) if joint else level
     for name, values in columns.items():
         with within(f"output {name!r}"):

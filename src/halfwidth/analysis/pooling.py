@@ -15,6 +15,7 @@ from halfwidth.analysis.rhat import Agreement, agreement
 from halfwidth.analysis.run import Run, deviation
 from halfwidth.analysis.run_doubts import correlated_in_order, doubts_about_runs
 from halfwidth.analysis.several_runs import Sample, named_runs
+from halfwidth.analysis.warmup import either, is_no_warmup
 from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimate, Estimator, standard_error
 from halfwidth.estimators.runs import Runs
@@ -89,8 +90,7 @@ def mean_of_sample(sample: Sample, estimator: Estimator) -> tuple[MeanEstimate, 
 
 
 def refuse_options_of_series(times: Any, warmup: Any, estimator: Estimator, advice: str) -> None:
-    is_cut = warmup is not None and str(warmup).lower() not in ("none", "0")
-    if times is not None or is_cut or estimator != choose_estimator("auto", None, None):
+    if times is not None or not is_no_warmup(warmup) or estimator != choose_estimator("auto", None, None):
         raise InputError(f"one number for each run has no times, warm-up or method; {advice}")
 
 
@@ -100,6 +100,7 @@ def pool(
     warmup: Any = "none",
     times: Any = None,
     *,
+    warmup_time: Any = None,
     method: str | Estimator = "auto",
     batches: int | None = None,
 ) -> Interval:
@@ -111,7 +112,7 @@ def pool(
 
     runs: a list, a mapping or pandas groups of series of any lengths, or a 2-D array with a row for each run. With one
         number for each run, the result is Student's interval.
-    warmup: as for `interval`, and cut in each run; or a list with one for each run.
+    warmup, warmup_time: as for `interval`, and cut in each run; or a list with one for each run.
     times: one series of times for each run, or one for all of them.
     method, batches: an estimator to apply to each run, as for `interval`.
 
@@ -125,7 +126,7 @@ def pool(
     ([], True)
     """
     estimator, level = choose_estimator(method, batches, None), between("level", level, 0, 1)
-    named = named_runs(runs)
+    named, warmup = named_runs(runs), either(warmup, warmup_time)
     if "" in named:
         refuse_options_of_series(times, warmup, estimator, "for the values of one run, use `interval`")
         return PooledInterval(**mean_of_replications(named[""]).at(level), runs=named[""].size, rhat=None)

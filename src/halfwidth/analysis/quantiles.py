@@ -14,6 +14,7 @@ from halfwidth.analysis.result import Interval, QuantileInterval, effective_size
 from halfwidth.analysis.rhat import Agreement, agreement
 from halfwidth.analysis.run_doubts import doubts_about_runs
 from halfwidth.analysis.several_runs import Sample, named_runs
+from halfwidth.analysis.warmup import either
 from halfwidth.blame import BadOutput, as_number, place_of
 from halfwidth.errors import InputError
 from halfwidth.estimators import woodruff
@@ -131,6 +132,7 @@ def quantile(
     times: Any = None,
     warmup: Any = "none",
     *,
+    warmup_time: Any = None,
     method: str | Estimator = "auto",
     batches: int | None = None,
 ) -> Interval:
@@ -141,7 +143,7 @@ def quantile(
     method). So values may tie, as queue lengths do. An end is infinite if the run has too few values to bound it.
 
     x: one series, or several runs as for `pool`.
-    times, warmup: as for `interval` and `pool`. With times, p is a share of the time.
+    times, warmup, warmup_time: as for `interval` and `pool`. With times, p is a share of the time.
     method, batches: the estimator for the error of the share.
 
     The result's `effective_size` is that of the share, and its `standard_error` the half-width over the critical value.
@@ -155,7 +157,7 @@ def quantile(
     p = check_probability("p", p)
     if estimator.needs_regenerations:
         raise InputError(f"{estimator.type_name()} cannot give a quantile; choose another method")
-    sample = Sample.of(named_runs(x), times, warmup, estimator)
+    sample = Sample.of(named_runs(x), times, either(warmup, warmup_time), estimator)
     if has_own_quantile(type(estimator)):
         bounds = _own(sample, p, level, estimator)
     else:

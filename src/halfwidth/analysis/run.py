@@ -2,11 +2,14 @@
 
 import math
 import numbers
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfwidth.analysis.arguments import as_times, between, choice, whole
+from halfwidth.analysis.arguments import choice, whole
+from halfwidth.analysis.times import Clock, as_clock, is_time
+from halfwidth.analysis.warmup import UntilTime, share_in
 from halfwidth.errors import InputError
 from halfwidth.estimators import transient
 from halfwidth.estimators.base import Estimator
@@ -75,10 +78,7 @@ class Trimmed(NamedTuple):
             raise InputError("the series is too short: its times span no time at all")
 
 
-def with_times(values: Floats, times: Any) -> Run:
-    if times is None:
-        return Run(values)
-    edges = as_times(times)
+def _with_times(values: Floats, edges: Floats) -> Run:
     if edges.size not in (values.size, values.size + 1):
         raise InputError(
             f"there are {values.size} values but {edges.size} times; give as many, or one more for the end"
@@ -88,28 +88,42 @@ def with_times(values: Floats, times: Any) -> Run:
     return Run(values[: edges.size - 1], edges)
 
 
-def without_warmup(run: Run, warmup: Any, estimator: Estimator, warnings: list[str]) -> Run:
+def _after_transient(run: Run, estimator: Estimator, warnings: list[str]) -> Run:
+    cut = transient.warmup_for(estimator, run.evenly())
+    if cut > 0.45 * run.values.size:
+        warnings.append(
+            "the warm-up takes half the run, the most that should be cut, so it may not be over; run longer"
+        )
+    if run.edges is None:
+        return run.after_rows(cut)
+    return run.after_time(run.edges[0] + run.span * cut / run.values.size) if cut else run
+
+
+def _without_warmup(run: Run, clock: Clock | None, warmup: Any, estimator: Estimator, warnings: list[str]) -> Run:
+    if (share := share_in(warmup)) is not None:
+        if run.edges is None:
+            return run.after_rows(math.floor(share * run.values.size))
+        return run.after_time(run.edges[0] + float(share * Fraction(run.span)))
     if warmup is None or isinstance(warmup, str):
         if warmup is None or choice("warmup", warmup, ("auto", "none")) == "none":
             return run
-        cut = transient.warmup_for(estimator, run.evenly())
-        if cut > 0.45 * run.values.size:
-            warnings.append(
-                "the warm-up takes half the run, the most that should be cut, so it may not be over; run longer"
-            )
-        if run.edges is None:
-            return run.after_rows(cut)
-        return run.after_time(run.edges[0] + run.span * cut / run.values.size) if cut else run
-    if run.edges is not None and isinstance(warmup, numbers.Real) and not isinstance(warmup, numbers.Integral):
-        return run.after_time(between("a warm-up time", warmup, -math.inf))
-    return run.after_rows(whole("warmup", warmup, 0))
+        return _after_transient(run, estimator, warnings)
+    is_float = isinstance(warmup, numbers.Real) and not isinstance(warmup, numbers.Integral)
+    if is_time(warmup) or (is_float and clock is not None):
+        warmup = UntilTime(warmup)
+    if not isinstance(warmup, UntilTime):
+        return run.after_rows(whole("warmup", warmup, 0))
+    if clock is None:
+        raise InputError("a warm-up time needs `times`; for a plain mean of the later values, pass just those")
+    return run.after_time(clock.reading_at(warmup.moment))
 
 
 def trim(values: Floats, times: Any, warmup: Any, estimator: Estimator, is_alone: bool = True) -> Trimmed:
     """One of several runs may be far shorter than one that `is_alone`."""
-    run, warnings = with_times(values, times), list[str]()
+    clock, warnings = None if times is None else as_clock(times), list[str]()
+    run = Run(values) if clock is None else _with_times(values, clock.readings)
     Trimmed(run, values.size, 0, warnings).refuse_short(SHORTEST if is_alone else 1, "an interval")
-    rest = without_warmup(run, warmup, estimator, warnings)
+    rest = _without_warmup(run, clock, warmup, estimator, warnings)
     trimmed = Trimmed(rest, values.size, run.values.size - rest.values.size, warnings)
     needed = max(SHORTEST, estimator.shortest()) if is_alone else estimator.shortest_of_several()
     trimmed.refuse_short(needed, estimator.type_name())

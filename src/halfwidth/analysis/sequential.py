@@ -11,6 +11,7 @@ from halfwidth.analysis.joint_run import RuleChoice, start_run
 from halfwidth.analysis.live_run import BUDGET_SPENT
 from halfwidth.analysis.progress import Progress
 from halfwidth.analysis.result import Interval, with_each
+from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimator
 from halfwidth.rules.registry import STANDARDIZED
 from halfwidth.rules.standardized import MOST_BATCHES_ON_DEMAND
@@ -120,6 +121,11 @@ def run_until(
     >>> found.converged, found.half_width
     (True, 0.02)
     """
+    if not callable(draw):
+        raise InputError(
+            f"draw must be a function, such that draw(n) returns the next n values, not {type(draw).__name__}; "
+            "for an iterator, pass lambda n: list(itertools.islice(values, n)); for a finished run, use `interval`"
+        )
     monitor = Monitor(
         epsilon, relative, level, quantile=quantile, rule=rule, batches=batches, delta=delta, min_values=min_values
     )

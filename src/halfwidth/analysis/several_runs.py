@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.analysis.arguments import as_values, within
+from halfwidth.analysis.arguments import as_values, listed, within
 from halfwidth.analysis.run import Run, Trimmed, trim
 from halfwidth.errors import InputError
 from halfwidth.estimators.base import Estimator
@@ -40,9 +40,8 @@ def named_runs(x: Any) -> dict[str, Floats]:
     if isinstance(x, Mapping):
         given = dict(x)
     else:
-        if isinstance(x, Iterable) and not hasattr(x, "__len__"):
-            x = list(x)
-        elif hasattr(x, "__array__") and not hasattr(x, "iloc"):
+        x = listed(x)
+        if hasattr(x, "__array__") and not hasattr(x, "iloc"):
             x = np.asanyarray(x)
         if not _is_series(x) or isinstance(x, Set) or not _is_series(_first(x)):
             return {"": as_values(x)}
@@ -75,8 +74,7 @@ def _times_of_each(times: Any, runs: Mapping[str, Floats]) -> list[Any]:
     """One series of times serves all the runs."""
     if hasattr(times, "ngroups"):
         times = dict(iter(times))
-    if isinstance(times, Iterable) and not hasattr(times, "__len__"):
-        times = list(times)
+    times = listed(times)
     if isinstance(times, Mapping) or ("" not in runs and _is_series(times) and _is_series(_first(times))):
         return _for_each("times", times, runs)
     return [times] * len(runs)
