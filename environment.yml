@@ -18,6 +18,7 @@ dependencies:
   - platformdirs>=4.0
   - pyarrow>=17
   - pydantic>=2.11
+  - python-calamine>=0.4
   - pyyaml>=6.0.3
   - rich>=13.0
   - scipy>=1.15

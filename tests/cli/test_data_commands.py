@@ -121,7 +121,8 @@ def test_watch_leaves_an_endless_pipe():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_watch_follows_a_file_that_grows_by_parts_of_lines(command, tmp_path, encoding):
-    data = ("# a run\r\n" + RUNS.to_csv(index=False, sep=";", decimal=",", lineterminator="\r\n")).encode(encoding)
+    one_run = RUNS.assign(run="a", time=np.arange(6000))
+    data = ("# a run\r\n" + one_run.to_csv(index=False, sep=";", decimal=",", lineterminator="\r\n")).encode(encoding)
 
     def write(file):
         for start in range(0, len(data), 3001):

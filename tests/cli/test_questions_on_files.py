@@ -98,7 +98,8 @@ def test_the_page_shows_the_runs_together_with_their_names_as_text(command, tmp_
 
 
 def test_watch_stops_on_several_columns_or_on_a_quantile(command):
-    options = "runs.csv --timeout 0 --json --column WAIT_TIME"
+    RUNS[["wait_time", "queue"]].to_csv("long.csv", index=False)
+    options = "long.csv --timeout 0 --json --column WAIT_TIME"
     found = command(f"watch {options} --column queue --epsilon 0.3 --epsilon 0.075")
     expected = finished(RUNS, {"wait_time": 0.3, "queue": 0.075})
     assert [(each["column"], each["limiting"]) for each in found] == [("wait_time", False), ("queue", True)]

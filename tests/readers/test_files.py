@@ -9,7 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from halfwidth.readers import files
+from halfwidth.readers import limits
+from halfwidth.readers.files import read_file
+from halfwidth.readers.request import Request
 
 WAIT = [1250.5, -0.25, 3.0, 0.125, 47.75, 6.5] * 3
 CSV = "time,wait\n" + "".join(f"{i},{x}\n" for i, x in enumerate(WAIT))
@@ -27,8 +29,11 @@ def saved(array):
 
 def read(tmp_path, content, decimal=None, column="wait"):
     (tmp_path / "data").write_bytes(content if isinstance(content, bytes) else content.encode())
-    table = files.read_table(str(tmp_path / "data"), decimal, [column])
-    return table.values(table.find(column)).tolist(), table
+    (table,) = read_file(str(tmp_path / "data"), Request([column], decimal=decimal)).tables
+    index = table.part.find(column)
+    if (faulty := np.flatnonzero(np.isnan(table.numbers(index)))).size:
+        raise table.refusal(index, faulty[0])
+    return table.numbers(index).tolist(), table.part
 
 
 FORMS = {
@@ -127,10 +132,10 @@ def test_cmdstan_marks_its_warm_up(tmp_path):
         ("1,25\n3,5\n4,75\n", "one number or two"),
         (CSV.replace("time", "wait"), "several columns are called 'wait'"),
         (CSV.replace("wait", "waits"), "did you mean 'waits'"),
-        ("#! FIELDS t wait\n1 2\n#! FIELDS wait t\n3 4\n", "changes part-way"),
+        ("#! FIELDS t wait\n1 2\n#! FIELDS t x\n3 4\n", "line 3: the header changes part-way"),
         ("", "no rows"),
         ("time,wait\n", "no table of numbers"),
-        (b"PK\x03\x04....", "xlsx"),
+        (b"PK\x03\x04....", "cannot be read as a workbook"),
         (bytes(range(256)), "not text"),
         (gzip.compress(CSV.encode())[:40], "cut short"),
         (FRAME.to_parquet()[:200], "cannot be read"),
@@ -150,6 +155,6 @@ def test_the_stated_decimal_mark_settles_an_ambiguity(tmp_path):
 
 
 def test_a_compressed_file_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
     with pytest.raises(ValueError, match="holds more than"):
         read(tmp_path, gzip.compress(b"1\n" * 100_000))

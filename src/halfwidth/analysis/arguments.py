@@ -125,8 +125,9 @@ def flag(name: str, value: Any) -> bool:
 
 
 def choice(name: str, value: Any, known: Iterable[str]) -> str:
-    if fold(value) not in (options := list(known)):
-        raise InputError(f"{name} {value!r} is unknown; {suggestion(str(value), options)}")
+    options = list(known)
+    if not isinstance(value, str) or fold(value) not in options:
+        raise InputError(f"{name} {value!r:.80} is unknown; {suggestion(str(value), options)}")
     return str(fold(value))
 
 

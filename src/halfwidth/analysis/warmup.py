@@ -38,6 +38,6 @@ def either(warmup: Any, warmup_time: Any) -> Any:
         raise InputError("give warmup or warmup_time, not both")
     if isinstance(warmup_time, Mapping):
         return {run: UntilTime(moment) for run, moment in warmup_time.items()}
-    if isinstance(warmup_time, Iterable) and not isinstance(warmup_time, str) and getattr(warmup_time, "ndim", 1):
+    if isinstance(warmup_time, Iterable) and not isinstance(warmup_time, str) and getattr(warmup_time, "ndim", 1) > 0:
         return [UntilTime(moment) for moment in warmup_time]
     return UntilTime(warmup_time)

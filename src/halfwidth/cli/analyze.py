@@ -9,15 +9,30 @@ from collections.abc import Iterable, Iterator
 from halfwidth.analysis.arguments import between, choice
 from halfwidth.analysis.quantiles import check_probability
 from halfwidth.cli.analyzing import output
-from halfwidth.cli.analyzing.columns import Picked, pick, warmup_of
-from halfwidth.cli.analyzing.findings import Finding, answer, findings, run_name, single_questions
+from halfwidth.cli.analyzing.columns import pick
+from halfwidth.cli.analyzing.findings import findings
+from halfwidth.cli.analyzing.picked import Failure, Picked
+from halfwidth.cli.analyzing.warmups import warmup_of
+from halfwidth.cli.file_options import request_of
+from halfwidth.cli.read_progress import ReadProgress
 from halfwidth.cli.text import printable
-from halfwidth.errors import InputError
+from halfwidth.errors import InputError, tell
 from halfwidth.estimators.registry import ESTIMATORS
-from halfwidth.readers.files import read_table
+from halfwidth.readers import runs
+from halfwidth.readers.files import read_file
 
-_NEEDS = {"paired": "compare", "group": "by"}
-_EXCLUDES = {"compare": ["quantile"], "replications": ["pool", "quantile", "time", "warmup", "batches"]}
+_NEEDS = {"paired": "compare", "clock": "warmup_time"}
+_EXCLUDES = {
+    "compare": ["quantile"],
+    "replications": ["pool", "quantile", "time", "weights", "warmup", "warmup_time", "batches"],
+    "time": ["weights"],
+    "paired": ["weights", "skip_missing"],
+}
+_MOST_FAILURES_TOLD = 20
+
+
+def _option(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _check_options(arguments: argparse.Namespace) -> None:
@@ -29,10 +44,10 @@ def _check_options(arguments: argparse.Namespace) -> None:
     given = {name for name, value in vars(arguments).items() if value}
     for name, needed in _NEEDS.items():
         if name in given and needed not in given:
-            raise InputError(f"--{name} needs --{needed}")
+            raise InputError(f"{_option(name)} needs {_option(needed)}")
     for name, excluded in _EXCLUDES.items():
         if name in given and (clashes := [other for other in excluded if other in given]):
-            raise InputError(f"--{name} cannot be used with --{clashes[0]}")
+            raise InputError(f"{_option(name)} cannot be used with {_option(clashes[0])}")
     if given & {"pool", "compare"} and len(set(map(os.path.realpath, arguments.files))) < len(arguments.files):
         raise InputError("a file is given twice, but the runs must be different ones")
     page = arguments.html
@@ -40,52 +55,50 @@ def _check_options(arguments: argparse.Namespace) -> None:
         raise InputError(f"--html would overwrite the input {page}")
 
 
-def _series(arguments: argparse.Namespace, notes: list[str]) -> Iterator[Picked]:
-    wanted = [name for name in (*(arguments.column or ()), arguments.time, arguments.by) if name]
-    for file in arguments.files:
-        table = read_table(file, arguments.decimal, wanted)
-        yield from pick(table, arguments)
-        notes += table.notes
+class _Files:
+    """Iterating reads them one at a time."""
 
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments, self.notes, self.which_run = arguments, list[str](), ""
+        others = [name for name in (arguments.time, arguments.clock, arguments.weights) if name]
+        self._request = request_of(arguments)._replace(others=others, sheet=arguments.sheet, dates=arguments.dates)
 
-def _write_page(series: list[Picked], found: list[Finding], notes: list[str], arguments: argparse.Namespace) -> None:
-    from halfwidth.reporting.diagnostics import Section, Shown, write_page
-
-    sections = {(each.column, each.quantile): Section(each.column) for each in found if not each.is_clock}
-    questions, of_single_runs = list(single_questions(series, arguments)), dict(enumerate(found))
-    if arguments.pool or arguments.compare:
-        for each in found:
-            if not each.is_clock:
-                section = sections[each.column, each.quantile]
-                section.heading = output.label(each, arguments)
-                if arguments.compare:
-                    section.difference = each.interval
-                else:
-                    section.pooled = each.interval
-        arguments, of_single_runs = argparse.Namespace(**vars(arguments) | {"pool": False, "compare": False}), {}
-        for place, question in enumerate(questions):
-            with contextlib.suppress(InputError):  # a run may be too short to stand alone
-                of_single_runs[place] = answer(question, arguments.level, arguments)
-    for place, each in of_single_runs.items():
-        (one,) = questions[place].series
-        if (each.column, each.quantile) in sections:
-            shown = Shown(output.label(each, arguments), run_name(one, arguments), each.interval, one.values, one.times)
-            sections[each.column, each.quantile].runs.append(shown)
-    write_page(arguments.html, list(sections.values()), notes)
+    def __iter__(self) -> Iterator[Picked | Failure]:
+        for file in self._arguments.files:
+            with contextlib.closing(ReadProgress()) as progress:
+                reading = read_file(file, self._request._replace(progress=progress))
+            # Another run may have what this one lacks, so a refusal says which was used.
+            used = reading.reader.account.said(runs.TOPIC)
+            self.which_run = f" ({used})" if used and len(reading.reader.parts) > 1 else ""
+            try:
+                yield from pick(reading, self._arguments)
+            except InputError as error:
+                raise InputError(f"{error}{self.which_run}") from None
+            self.notes += reading.notes()
 
 
 def run(arguments: argparse.Namespace) -> int:
     _check_options(arguments)
-    notes: list[str] = []
-    series: Iterable[Picked] = _series(arguments, notes)
-    if arguments.html:
-        series = list(series)
-    found = findings(series, arguments)
+    files = _Files(arguments)
+    series: Iterable[Picked | Failure] = list(files) if arguments.html else files
+    found, failures = findings(series, arguments)
+    messages = list(dict.fromkeys(printable(failure.message) for failure in failures))
+    if all(finding.is_clock for finding in found):
+        if not failures:
+            raise InputError(f"{arguments.files[0]} has no numeric column to analyse")
+        raise InputError(messages[0] + (files.which_run if len(arguments.files) == 1 else ""))
     clocks = dict.fromkeys(finding.column for finding in found if finding.is_clock)
     left_out = [f"left out as a clock: {', '.join(clocks)} (--column shows it)"] if clocks else []
     if arguments.html:
-        _write_page(list(series), found, notes + left_out, arguments)
-    for note in notes if arguments.json else notes + left_out:
+        from halfwidth.cli.analyzing.page import write_findings
+
+        sound = [each for each in series if isinstance(each, Picked)]
+        write_findings(sound, found, files.notes + left_out + messages[:_MOST_FAILURES_TOLD], arguments)
+    for note in files.notes if arguments.json else files.notes + left_out:
         print(f"note: {printable(note)}", file=sys.stderr)
-    print(output.as_entries(found, arguments) if arguments.json else output.as_text(found, arguments))
-    return 0
+    print(output.as_entries(found, arguments) if arguments.json else output.as_text(found, arguments), flush=True)
+    for message in messages[:_MOST_FAILURES_TOLD]:
+        tell(message)
+    if len(messages) > _MOST_FAILURES_TOLD:
+        tell(f"and {len(messages) - _MOST_FAILURES_TOLD:,} more series have no interval")
+    return 2 if failures else 0

@@ -4,7 +4,7 @@ import argparse
 import importlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from halfwidth.cli import interrupts
 from halfwidth.errors import InputError, exit_status
@@ -30,8 +30,27 @@ def _only_option(parser: argparse.ArgumentParser) -> None:
 def _data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", type=float, default=0.95, help="the confidence level (0.95)")
     parser.add_argument("--batches", type=int, metavar="N", help="for a method or rule with a fixed number of batches")
-    parser.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark, where a file leaves it open")
     parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _file_options(parser: argparse.ArgumentParser) -> Any:
+    options = parser.add_argument_group("how to read a file; see docs/formats.md")
+    options.add_argument(
+        "--by", action="append", metavar="NAME", help="a column that tells runs or series apart; may be repeated"
+    )
+    options.add_argument("--group", action="append", metavar="VALUE", help="just this value of --by; may be repeated")
+    options.add_argument(
+        "--run", action="append", metavar="N", help="of a file with several: 2, 2-4 (joined), first, last, all or each"
+    )
+    options.add_argument(
+        "--period", action="append", metavar="[NAME=]P", help="the values are angles with this period: 360, 2pi or none"
+    )
+    options.add_argument(
+        "--skip-missing", action="store_true", help="leave out empty cells, NA and NaN, and count them"
+    )
+    options.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark, where a file leaves it open")
+    options.add_argument("--no-header", action="store_true", help="a first line 0, or 0,1,2, is a row and no header")
+    return options
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -62,14 +81,19 @@ def _parser() -> argparse.ArgumentParser:
 
     analyze = commands.add_parser("analyze", help="confidence intervals for the columns of your files")
     analyze.add_argument(
-        "files", nargs="+", metavar="FILE", help="a table, log, parquet or npy file, or - for standard input"
+        "files", nargs="+", metavar="FILE", help="a table, log, workbook or array, or - for standard input"
     )
     analyze.add_argument(
         "--column", action="append", metavar="NAME", help="may be repeated; by default, all numeric ones"
     )
     analyze.add_argument("--time", metavar="NAME", help="weight each value by the time until the next row")
-    analyze.add_argument("--by", metavar="NAME", help="the column that tells stacked replications apart")
-    analyze.add_argument("--group", action="append", metavar="VALUE", help="just this value of --by; may be repeated")
+    analyze.add_argument("--weights", metavar="NAME", help="weight each value by this column")
+    reading = _file_options(analyze)
+    reading.add_argument("--sheet", metavar="NAME", help="of a workbook; by default, the first that has the columns")
+    reading.add_argument("--dates", choices=["day-first", "month-first"], help="where a file leaves it open")
+    reading.add_argument(
+        "--overlap", choices=["drop", "keep"], help="the rows that a restart from a checkpoint wrote again"
+    )
     questions = analyze.add_argument_group("what to find; by default, the mean of each column in each file and group")
     questions.add_argument("--pool", action="store_true", help="one interval from all groups and files, as runs")
     questions.add_argument(
@@ -80,8 +104,13 @@ def _parser() -> argparse.ArgumentParser:
     questions.add_argument("--replications", action="store_true", help="each row is an independent replication")
     questions.add_argument("--joint", action="store_true", help="all the intervals hold together at the level")
     warmup = analyze.add_mutually_exclusive_group()
-    warmup.add_argument("--warmup", metavar="auto|none|ROWS", help="by default, only what the file marks as warm-up")
-    warmup.add_argument("--warmup-time", type=float, metavar="T", help="with --time, drop what comes before time T")
+    warmup.add_argument(
+        "--warmup", metavar="auto|none|ROWS|SHARE", help="a share is written 10%%; by default, only what the file marks"
+    )
+    warmup.add_argument("--warmup-time", metavar="T", help="drop what comes before T: a number, a duration or a date")
+    analyze.add_argument(
+        "--clock", metavar="NAME", help="the column for --warmup-time; unlike --time, it weights nothing"
+    )
     analyze.add_argument("--method", default="auto", metavar="M", help="see docs/your-data.md (auto)")
     analyze.add_argument("--html", type=Path, metavar="FILE", help="also write a page of diagnostic plots")
     _data_options(analyze)
@@ -110,6 +139,7 @@ def _parser() -> argparse.ArgumentParser:
         "--timeout", type=float, default=30, metavar="S", help="give up on a file idle for S seconds (30)"
     )
     _data_options(watch)
+    _file_options(watch)
     return parser
 
 

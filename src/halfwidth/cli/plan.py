@@ -3,13 +3,13 @@
 import argparse
 import math
 
-from halfwidth.analysis.progress import duration
 from halfwidth.cli.text import aligned
 from halfwidth.errors import tell
 from halfwidth.files import PAPERS
 from halfwidth.pipeline import plan, shards
 from halfwidth.pipeline.config import ConfigFile
 from halfwidth.reporting.numbers import counted
+from halfwidth.status_line import duration
 from halfwidth.studies.cells import Cell, varying_settings
 from halfwidth.workers.task import Task
 

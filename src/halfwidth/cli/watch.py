@@ -12,8 +12,8 @@ from halfwidth.analysis.quantiles import check_probability
 from halfwidth.analysis.result import Interval, Intervals, as_row, with_each
 from halfwidth.cli import interrupts
 from halfwidth.cli.text import as_json, printable
+from halfwidth.cli.watched import Columns
 from halfwidth.errors import InputError
-from halfwidth.readers.stream import Columns
 
 _ENDED = "the input ended"
 
@@ -67,15 +67,16 @@ def _show(result: Interval | Intervals, names: list[str], is_json: bool) -> str:
 
 def run(arguments: argparse.Namespace) -> int:
     live, timeout = _start(arguments), between("--timeout", arguments.timeout, -1e-9)
-    columns = Columns(arguments.file, arguments.column or [], arguments.decimal, timeout)
-    status, ending = _follow(columns, live, whole("--budget", arguments.budget, 1))
+    budget, columns = whole("--budget", arguments.budget, 1), Columns(arguments, timeout)
+    status, ending = _follow(columns, live, budget)
     if ending == _ENDED and live.n < 10:
         raise InputError(f"the series is too short: the input ended after {live.n} values")
+    columns.tell_notes()
+    doubts = dict(zip(live.names if isinstance(live, JointRun) else [None], columns.warnings(live.n), strict=True))
 
-    def with_ending(_name: Any, found: Interval) -> Interval:
-        return (
-            dataclasses.replace(found, warnings=[ending, *found.warnings]) if ending and not found.converged else found
-        )
+    def completed(name: Any, found: Interval) -> Interval:
+        endings = [ending] if ending and not found.converged else []
+        return dataclasses.replace(found, warnings=[*endings, *doubts[name], *found.warnings])
 
-    print(_show(with_each(live.result(), with_ending), columns.names, arguments.json))
+    print(_show(with_each(live.result(), completed), columns.names, arguments.json))
     return status

@@ -1,121 +1,159 @@
-"""Named columns from a file, which know the line that each row came from."""
+"""The columns that were kept of one part of a file, which know the line that each row came from."""
 
-import re
-import unicodedata
-from collections import Counter
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from halfwidth.errors import InputError, suggestion
+from halfwidth.errors import InputError
 from halfwidth.jit import Array, Floats
-from halfwidth.readers import numbers
-
-_CLOCK = re.compile(r"time|^t$|step|^iter|^clock$|^sweep|^frame$|^sim_?t$", re.IGNORECASE)
-
-
-def _loosely(name: str) -> str:
-    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
-
-
-def is_clock(name: str) -> bool:
-    return bool(_CLOCK.search(name))
+from halfwidth.readers.cells.numbers import Marks
+from halfwidth.readers.cells.patterns import MISSING, matches
+from halfwidth.readers.clocks import Times, times_in
+from halfwidth.readers.column import Column, Labels
+from halfwidth.readers.part import Part, Piece
+from halfwidth.readers.request import Request
+from halfwidth.readers.witnesses import Witnesses, witnesses_in
 
 
-@dataclass
 class Table:
-    source: str
-    names: list[str]
-    columns: list[Any]
-    """Arrow arrays, of text or of the file's own type."""
-    lines: Array | None = None
-    """Each row's line; None in a binary file."""
-    stated_decimal: str | None = None
-    decimal: str | None = None
-    warmup: int = 0
-    """Rows that the file itself marks as warm-up."""
-    notes: list[str] = field(default_factory=list)
+    def __init__(self, part: Part, request: Request, witnesses: Witnesses | None = None) -> None:
+        self.part, self.request, self.size = part, request, 0
+        self.columns: dict[int, Column] = {}
+        self.witnesses = witnesses.among(part.names) if witnesses else Witnesses([], [])
+        self._has_witnesses, self._known_width = witnesses is not None, 0
+        self._lines: list[range | Array] = []
+        self._times: dict[int, Times] = {}
+        self._labels: dict[int, Labels] = {}
 
-    def __post_init__(self) -> None:
-        seen: Counter[str] = Counter()
-        self._given = [name or f"column {i + 1}" for i, name in enumerate(self.names)]
-        self.names = []
-        for name in self._given:
-            seen[name] += 1
-            self.names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    @property
+    def names(self) -> list[str]:
+        return self.part.names
+
+    def _choose_columns(self, piece: Piece) -> None:
+        part, request, marks = self.part, self.request, Marks(self.request.decimal, self.part.decimal)
+        outputs = [index for name in request.columns for index in part.search(name)]
+        self._known_width = len(part.headings)
+        if outputs or not request.columns:
+            if not self._has_witnesses:
+                self.witnesses, self._has_witnesses = witnesses_in(piece, marks), True
+            labels = {index for name in request.labels for index in part.search(name)}
+            labels |= {self.names.index(label.name) for label in self.witnesses.labels}
+            others = [index for name in request.others for index in part.search(name)]
+            others += [self.names.index(name) for name in self.witnesses.clocks] + list(part.bookkeeping)
+            for index in {*(outputs or range(len(part.headings))), *labels, *others} - self.columns.keys():
+                self.columns[index] = Column(marks, is_label=index in labels)
+                self.columns[index].add_blanks(self.size)
+        part.kept = set(self.columns)
+
+    def add(self, piece: Piece) -> None:
+        if len(self.part.headings) != self._known_width:
+            self._choose_columns(piece)
+        for index, column in self.columns.items():
+            column.add(piece.column(index))
+        self._lines.append(piece.lines)
+        self.size += piece.size
+
+    def _extend(self, other: "Table", start: int, stop: int) -> None:
+        for index, column in self.columns.items():
+            column.extend(other.columns[other.names.index(self.names[index])], start, stop)
+        self.size += stop - start
+        for lines in other._lines:
+            self._lines.append(lines[max(start, 0) : max(stop, 0)])
+            start, stop = start - len(lines), stop - len(lines)
+
+    def _empty_copy(self, names: set[str]) -> "Table":
+        """With the columns that have these names."""
+        table = Table(self.part, self.request, self.witnesses.among(names))
+        table.columns = {
+            index: column.empty_copy() for index, column in self.columns.items() if self.names[index] in names
+        }
+        return table
+
+    def rows(self, start: int, stop: int) -> "Table":
+        table = self._empty_copy(set(self.names))
+        table._extend(self, start, stop)
+        return table
+
+    def where(self, is_kept: Array) -> "Table":
+        if is_kept.all():
+            return self
+        table = self._empty_copy(set(self.names))
+        table.columns = {index: column.where(is_kept) for index, column in self.columns.items()}
+        table._lines, table.size = [np.concatenate(self._lines)[is_kept]], int(is_kept.sum())
+        return table
+
+    @staticmethod
+    def end_to_end(tables: Sequence["Table"]) -> "Table":
+        """With the columns that all have, by their names, and with the first one's part."""
+        shared = set.intersection(*({table.names[index] for index in table.columns} for table in tables))
+        joined = tables[0]._empty_copy(shared)
+        for table in tables:
+            joined._extend(table, 0, table.size)
+        return joined
+
+    def line(self, row: int) -> int:
+        for lines in self._lines:
+            if row < len(lines):
+                break
+            row -= len(lines)
+        return int(lines[row])
+
+    def position(self, row: int) -> str:
+        return f"{'index' if self.part.line is None else 'line'} {self.line(row)}"
 
     def place(self, row: int) -> str:
-        return f"{self.source}, " + (f"index {row}" if self.lines is None else f"line {self.lines[row]}")
+        return f"{self.part.source}, {self.position(row)}"
 
-    def find(self, wanted: str) -> int:
-        """By exact name; else ignoring case and spacing; else without a unit in brackets; else by number, from 1."""
-        for same in (str, _loosely, lambda name: _loosely(re.sub(r"\s*[(\[].*[)\]]$", "", name))):
-            found = [i for i, name in enumerate(self._given) if same(name) == same(wanted)]
-            if len(found) == 1:
-                return found[0]
-            if wanted in self.names and not found:
-                return self.names.index(wanted)
-            if found:
-                choices = " or ".join(str(i + 1) for i in found)
-                raise InputError(f"{self.source}: several columns are called '{wanted}'; give the number, {choices}")
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
-            return int(wanted) - 1
-        raise InputError(f"{self.source} has no column '{wanted}'; {suggestion(wanted, self.names)}")
+    def _place_in(self, index: int, row: int) -> str:
+        return f"{self.place(row)}, column '{self.names[index]}'"
 
-    def _is_text(self, index: int) -> bool:
-        return bool(pa.types.is_string(kind := self.columns[index].type) or pa.types.is_large_string(kind))
+    def _wrong_type(self, index: int, wanted: str) -> InputError:
+        kind = self.columns[index].foreign_type
+        return InputError(f"{self.part.source}: column '{self.names[index]}' holds {kind}, not {wanted}")
 
     def is_numeric(self, index: int) -> bool:
-        """Whether it is mostly filled, and often with numbers. Faulty cells must be reported, not hide the column."""
         column = self.columns[index]
-        if not self._is_text(index):
-            kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal
-            return any(kind(column.type) for kind in kinds) and column.null_count < len(column)
-        sample = column.take(np.arange(0, len(column), len(column) // 5000 + 1)).fill_null("")
-        return bool(numbers.matches(sample, "").mean() <= 0.5 and numbers.matches(sample, numbers.NUMBER).mean() >= 0.2)
+        return column.is_plain() or column.is_quantity(partial(self._place_in, index))
 
-    def values(self, index: int) -> Floats:
+    def numbers(self, index: int) -> Floats:
+        """NaN where a cell has none; `refusal` says why."""
         column = self.columns[index]
+        if column.foreign_type is not None:
+            raise self._wrong_type(index, "numbers")
+        return column.numbers(partial(self._place_in, index))
 
-        def place(row: int) -> str:
-            return f"{self.place(row)}, column '{self.names[index]}'"
+    def say_notation(self, index: int) -> None:
+        notation = self.columns[index].notation
+        if notation and notation.remark:
+            self.part.account.say(f"'{self.names[index]}' {notation.remark}")
 
-        if self._is_text(index):
-            return numbers.parse(column.fill_null(""), self.stated_decimal, self.decimal, place)
-        if not self.is_numeric(index):
-            raise InputError(f"{self.source}: column '{self.names[index]}' holds {column.type}, not numbers")
-        values = np.array(pc.cast(column, pa.float64(), safe=False), float)
-        if not (finite := np.isfinite(values)).all():
-            raise InputError(f"{place(int(np.argmin(finite)))}: the value is missing or not a finite number")
-        return values
+    def is_blank(self, index: int, rows: Array) -> Array:
+        return matches(self.columns[index].texts(rows), "")
 
-    def times(self, index: int) -> Floats:
-        """Numbers; or ISO dates, or hours:minutes:seconds, as seconds from the first row."""
-        if self.is_numeric(index):
-            return self.values(index)
-        import pandas as pd
+    def is_missing(self, index: int, rows: Array) -> Array:
+        return matches(self.columns[index].texts(rows), f"|{MISSING}")
 
-        moments = self.columns[index].to_pandas()
-        if self._is_text(index):
-            if ":" in str(moments.iloc[0])[:4]:
-                moments = pd.to_timedelta(moments, errors="coerce")
-            else:
-                moments = pd.to_datetime(moments, format="ISO8601", errors="coerce", utc=True)
-        if moments.dtype.kind not in "mM" or moments.isna().any():
-            place = self.place(int(np.argmax(moments.isna())))
-            raise InputError(f"{place}: '{self.names[index]}' is not a number, a date like 2024-12-31 23:59, or h:m:s")
-        return np.array((moments - moments.iloc[0]).dt.total_seconds())
+    def refusal(self, index: int, row: int, may_skip: bool = True) -> InputError:
+        """Of a cell that has no number."""
+        column, rows, fault = self.columns[index], np.array([row]), "the value is missing"
+        if cell := column.texts(rows)[0].as_py():
+            fault = f"{cell!r:.40} is not {column.notation.expected(cell) if column.notation else 'a finite number'}"
+        if may_skip and self.is_missing(index, rows)[0]:
+            fault += "; --skip-missing leaves such values out"
+        return InputError(f"{self._place_in(index, row)}: {fault}")
 
-    def groups(self, index: int) -> dict[str, Array]:
-        """The rows of each value of a column, in the order of first appearance."""
-        encoded = pc.dictionary_encode(pc.cast(self.columns[index], pa.large_string()).fill_null(""))
-        labels, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-        if "" in labels:
-            raise InputError(
-                f"{self.place(int(np.argmax(codes == labels.index(''))))}: '{self.names[index]}' is missing"
-            )
-        order = np.argsort(codes, kind="stable")
-        return dict(zip(labels, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+    def times(self, index: int) -> Times:
+        if index not in self._times:
+            times = times_in(self.columns[index], self.request.dates, partial(self._place_in, index))
+            if times is None:
+                raise self._wrong_type(index, "times")
+            self._times[index] = times
+        return self._times[index]
+
+    def labels(self, index: int) -> Labels:
+        if self.columns[index].foreign_type is not None:
+            raise self._wrong_type(index, "labels")
+        if index not in self._labels:
+            self._labels[index] = self.columns[index].labels()
+        return self._labels[index]

@@ -35,6 +35,8 @@ class Shown(NamedTuple):
     interval: Interval
     values: Floats
     times: Floats | None
+    is_weighted: bool = False
+    """Whether the times are the running sum of weights."""
 
     @property
     def places(self) -> Floats:
@@ -42,6 +44,8 @@ class Shown(NamedTuple):
 
     @property
     def place_label(self) -> str:
+        if self.is_weighted:
+            return "weight so far"
         return "row" if self.times is None else "time"
 
 

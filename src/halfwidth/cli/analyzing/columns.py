@@ -1,127 +1,172 @@
 """The series that the options pick from a file: one for each column and group."""
 
 import argparse
+import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfwidth.errors import InputError, suggestion
-from halfwidth.jit import Array, Floats
-from halfwidth.readers.table import Table, is_clock
+from halfwidth.analysis.run import SHORTEST
+from halfwidth.cli.analyzing import faults
+from halfwidth.cli.analyzing.groups import Group, groups_of
+from halfwidth.cli.analyzing.picked import Failure, Picked
+from halfwidth.cli.analyzing.warmups import Cut, cut_of
+from halfwidth.cli.file_options import period_of, weight_warnings
+from halfwidth.errors import InputError
+from halfwidth.jit import Floats
+from halfwidth.readers.clocks import is_clock_name, runs_forward
+from halfwidth.readers.files import Reading
+from halfwidth.readers.mixing import Mixing, without_overlap
+from halfwidth.readers.selection import Selection
+from halfwidth.readers.table import Table
+from halfwidth.readers.units import in_one_unit, units_beside
+from halfwidth.readers.witnesses import is_run_name
 
 
-class Picked(NamedTuple):
-    file: str
-    column: str
-    group: str | None
-    values: Floats
-    times: Floats | None
-    marked: int
-    """The first rows, which the file marks as warm-up, and which are to go before any other cut."""
-    is_clock: bool
-    """Whether it only counts steps or time, and was not asked for by name."""
-    warnings: list[str]
+class _Prepared:
+    """A group, with what its columns share."""
 
-    def unmarked(self) -> tuple[Floats, Floats | None]:
-        return self.values[self.marked :], None if self.times is None else self.times[self.marked :]
+    def __init__(self, group: Group, time: int | None, arguments: argparse.Namespace) -> None:
+        self.group = group
+        rows, self.warnings = without_overlap(group.rows, arguments.overlap, is_time_weighted=time is not None)
+        self.mixing = Mixing(rows)
+        self.rows, self.cut = rows, cut_of(rows, time, arguments)
 
 
-def warmup_of(arguments: argparse.Namespace) -> str | float | None:
-    if arguments.warmup_time is not None:
-        if arguments.time is None:
-            raise InputError("--warmup-time needs --time")
-        return float(arguments.warmup_time)
-    if arguments.warmup is None or arguments.warmup.lower() in ("auto", "none"):
-        return arguments.warmup and str(arguments.warmup.lower())
+def _time_column(table: Table, arguments: argparse.Namespace) -> int | None:
+    if arguments.time is not None:
+        return table.part.find(arguments.time)
+    if table.part.held_by is None or arguments.weights or arguments.clock:
+        return None
+    table.part.account.say(f"it says that each value of '{table.names[-1]}' holds until the next, so time weights it")
+    return table.part.held_by
+
+
+def _is_numeric(table: Table, index: int) -> bool:
     try:
-        if (rows := float(arguments.warmup)) >= 0 and rows.is_integer():
-            return int(rows)
-    except ValueError:
-        pass
-    raise InputError(f"--warmup takes auto, none or a number of rows, not {arguments.warmup!r}")
+        return table.is_numeric(index)
+    except InputError:  # an ambiguous number, which is reported with its column
+        return True
 
 
-def _columns(table: Table, arguments: argparse.Namespace, taken: list[int | None]) -> list[int]:
+def _outputs(table: Table, is_only_table: bool, arguments: argparse.Namespace) -> list[int]:
+    part = table.part
     if arguments.column:
-        return [table.find(name) for name in arguments.column]
-    others = [i for i in range(len(table.names)) if i not in taken]
-    numeric = [i for i in others if table.is_numeric(i)]
-    if not numeric:
-        raise InputError(f"{table.source} has no numeric column to analyse")
-    if skipped := [table.names[i] for i in sorted(set(others) - set(numeric))]:
-        table.notes.append(f"{table.source}: not analysed, being mostly empty or not numbers: {', '.join(skipped)}")
+        return [part.find(name) for name in arguments.column if is_only_table or part.search(name)]
+    taken = {part.find(name) for name in [*table.request.labels, *table.request.others]} | part.bookkeeping
+    others = [index for index in sorted(table.columns) if index not in taken]
+    numeric = [index for index in others if _is_numeric(table, index)]
+    if not numeric and is_only_table:
+        raise InputError(f"{part.source} has no numeric column to analyse")
+    units = {index + 1 for index in numeric if units_beside(Selection(table), index)}
+    if skipped := [table.names[index] for index in sorted(set(others) - set(numeric) - units)]:
+        part.account.say(f"not analysed, being mostly empty or not numbers: {', '.join(skipped)}")
     return numeric
 
 
-def _groups(table: Table, by: int | None, arguments: argparse.Namespace) -> dict[Any, Array]:
-    if by is None:
-        return {None: np.arange(len(table.columns[0]))}
-    groups = table.groups(by)
-    for name in arguments.group or ():
-        if name not in groups:
-            raise InputError(f"{table.source} has no {arguments.by} '{name}'; {suggestion(name, groups)}")
-    return {name: groups[name] for name in arguments.group or groups}
+def _is_clock(index: int, groups: list[_Prepared]) -> bool:
+    if not is_clock_name(groups[0].rows.table.names[index]):
+        return False
+    try:
+        return runs_forward(np.concatenate([np.diff(each.rows.numbers(index)) for each in groups]))
+    except InputError:
+        return False
 
 
-def _clocks(table: Table) -> Iterator[tuple[str, Floats]]:
-    for index, name in enumerate(table.names):
-        if is_clock(name):
-            try:
-                yield name, table.times(index)
-            except InputError:
-                continue
+def _are_replications(rows: Selection, arguments: argparse.Namespace) -> bool:
+    """Too few rows for a series may say that each is a run."""
+    shapes_a_series = [arguments.time, arguments.weights, arguments.warmup, arguments.warmup_time, arguments.batches]
+    if arguments.replications or any(
+        [*shapes_a_series, arguments.pool, arguments.quantile, arguments.method != "auto"]
+    ):
+        return bool(arguments.replications)
+    table = rows.table
+    for label in table.witnesses.labels if 1 < rows.size < SHORTEST else ():
+        if is_run_name(label.name) and len(rows.labels(table.names.index(label.name)).names) == rows.size:
+            table.part.account.say(
+                f"each of the few rows has its own '{label.name}', so they were taken for replications"
+            )
+            return True
+    return False
 
 
-def _rises(steps: Floats) -> bool:
-    """A clock rises nearly always. The name alone will not do, since a wait_time is an output."""
-    return bool(10 * np.count_nonzero(steps < 0) < np.count_nonzero(steps > 0))
-
-
-def _restarts(table: Table, clocks: dict[str, Floats], rows: Array) -> list[str]:
-    """A clock's fall back over much of its range shows that several runs are stacked."""
-    for name, times in clocks.items():
-        steps = np.diff(times[rows])
-        falls = np.flatnonzero(steps < -0.05 * np.ptp(times[rows]))
-        if falls.size and _rises(steps):
-            place = table.place(rows[falls[0] + 1])
-            return [
-                f"'{name}' restarts at {place}, so this may be {falls.size + 1} runs stacked; separate them with --by"
-            ]
-    return []
-
-
-def pick(table: Table, arguments: argparse.Namespace) -> Iterator[Picked]:
-    time, by = (None if name is None else table.find(name) for name in (arguments.time, arguments.by))
-    columns, clocks = _columns(table, arguments, [time, by]), dict(_clocks(table))
-    times, groups = None if time is None else table.times(time), _groups(table, by, arguments)
-    marked = table.warmup if warmup_of(arguments) in (None, "auto") else 0
-    if marked:
-        table.notes.append(
-            f"{table.source} marks {marked} rows as warm-up; they were dropped (--warmup none keeps them)"
+def _times(rows: Selection, time: int) -> Floats:
+    times = rows.times(time)
+    if (falls := np.flatnonzero(times[1:] < times[:-1])).size:
+        raise InputError(
+            f"{rows.place(falls[0] + 1)}: '{rows.table.names[time]}' restarts or goes back; if runs are stacked, "
+            "separate them with --by, and if a run went on from a checkpoint, pass --overlap drop"
         )
-    for rows in groups.values():
-        if times is not None and (falls := np.flatnonzero(np.diff(times[rows]) < 0)).size:
-            place = table.place(rows[falls[0] + 1])
-            raise InputError(
-                f"{place}: '{arguments.time}' restarts or goes back; if runs are stacked, separate them with --by"
-            )
-    restarts = {group: _restarts(table, clocks, rows) if rows.size else [] for group, rows in groups.items()}
-    rising = {
-        name for name, clock in clocks.items() if _rises(np.concatenate([np.diff(clock[r]) for r in groups.values()]))
-    }
-    if arguments.column or all(table.names[index] in rising for index in columns):
-        rising = set()
-    for index in columns:
-        name, values = table.names[index], table.values(index)
-        for group, rows in groups.items():
-            yield Picked(
-                file=table.source,
-                column=name,
-                group=group,
-                values=values[rows],
-                times=None if times is None else times[rows],
-                marked=int(np.searchsorted(rows, marked)),
-                is_clock=name in rising,
-                warnings=restarts[group],
-            )
+    return times
+
+
+def _weights(cut: Cut, name: str) -> Floats:
+    index = cut.rows.table.part.find(name)
+    weights = cut.rows.numbers(index).copy()
+    weights[: cut.marked] = 1
+    if np.isnan(weights).any():
+        raise cut.rows.table.refusal(index, cut.rows.row(int(np.argmax(np.isnan(weights)))), may_skip=False)
+    if weights.min() < 0:
+        place = cut.rows.place(int(np.argmax(weights < 0)))
+        raise InputError(f"{place}: '{name}' is negative; if it is a logarithm, give its exponential as the weight")
+    if cut.marked < weights.size and not weights[cut.marked :].any():
+        raise InputError(f"{cut.rows.table.part.source}: all weights in '{name}' are 0")
+    return weights / weights.max()
+
+
+def _series(shared: _Prepared, index: int, time: int | None, arguments: argparse.Namespace) -> Picked:
+    table, group, name = shared.rows.table, shared.group, shared.rows.table.names[index]
+    warnings = shared.warnings + shared.mixing.warnings(name, shared.rows.numbers(index))
+    if not arguments.weights:
+        warnings += weight_warnings(table.part, index)
+    cut = faults.up_to_its_end(shared.cut, index, time)
+    if arguments.weights or (arguments.skip_missing and time is None):
+        cut = cut.in_rows()
+    if arguments.skip_missing:
+        cut = faults.without_missing(cut, index, group.name and f"{group.heading} {group.name}")
+    if not cut.rows.size:
+        raise InputError(f"{table.part.source}, column '{name}': all its values are missing")
+    series = Picked(
+        file=table.part.source,
+        column=name,
+        group=group.name,
+        grouping=group.heading,
+        values=in_one_unit(cut.rows, index, cut.rows.numbers(index)),
+        times=None if time is None else _times(cut.rows, time) - cut.origin,
+        weights=_weights(cut, arguments.weights) if arguments.weights else None,
+        period=period_of(table.part, index, arguments),
+        marked=cut.marked,
+        warmup=cut.warmup,
+        is_replications=_are_replications(cut.rows, arguments),
+        is_clock=False,
+        warnings=warnings,
+    )
+    table.say_notation(index)
+    if series.period:
+        text = f"'{name}' is an angle with the period {series.period.length:.6g}, so its mean is the circular one"
+        table.part.account.say(f"{text} (--period none gives the plain one)")
+    return faults.without_faults(series, cut.rows, index, arguments)
+
+
+def _refuse_if_transposed(table: Table, outputs: list[int], arguments: argparse.Namespace) -> None:
+    is_wide = table.size < SHORTEST <= len(outputs) and not any(table.part.headings)
+    if is_wide and not (arguments.replications or arguments.column or arguments.pool or arguments.compare):
+        raise InputError(
+            f"{table.part.source} has {table.size} rows and {len(table.names):,} columns; save it with a row for each "
+            "time and a column for each series, or if each row is a replication, pass --replications"
+        )
+
+
+def pick(reading: Reading, arguments: argparse.Namespace) -> Iterator[Picked | Failure]:
+    for table, own in itertools.groupby(groups_of(reading, arguments), key=lambda group: group.rows.table):
+        time, outputs = _time_column(table, arguments), _outputs(table, len(reading.tables) == 1, arguments)
+        _refuse_if_transposed(table, outputs, arguments)
+        groups = [_Prepared(group, time, arguments) for group in own]
+        clocks = set() if arguments.column else {index for index in outputs if _is_clock(index, groups)}
+        for index, shared in itertools.product(outputs, groups):
+            try:
+                yield _series(shared, index, time, arguments)._replace(
+                    is_clock=index in clocks and clocks != set(outputs)
+                )
+            except InputError as error:
+                yield Failure(table.names[index], str(error))

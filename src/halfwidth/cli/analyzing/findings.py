@@ -2,8 +2,7 @@
 
 import argparse
 import dataclasses
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from halfwidth.analysis.arguments import within
@@ -13,21 +12,11 @@ from halfwidth.analysis.outputs import level_of_each
 from halfwidth.analysis.pooling import pool
 from halfwidth.analysis.quantiles import quantile
 from halfwidth.analysis.result import Interval
-from halfwidth.cli.analyzing.columns import Picked, warmup_of
+from halfwidth.analysis.run import SHORTEST
+from halfwidth.cli.analyzing import circular
+from halfwidth.cli.analyzing.picked import Failure, Picked
+from halfwidth.cli.analyzing.questions import Question, data_of, questions_about
 from halfwidth.errors import InputError
-
-Side = dict[str, Picked]
-"""The runs behind one mean, by name."""
-
-
-class Question(NamedTuple):
-    sides: dict[str, Side]
-    """One, or two to compare."""
-    quantile: float | None
-
-    @property
-    def series(self) -> list[Picked]:
-        return [each for side in self.sides.values() for each in side.values()]
 
 
 class Finding(NamedTuple):
@@ -35,6 +24,7 @@ class Finding(NamedTuple):
     """None if it comes from several."""
     column: str
     group: str | None
+    grouping: str
     quantile: float | None
     is_clock: bool
     sides: dict[str, list[str]]
@@ -42,81 +32,26 @@ class Finding(NamedTuple):
     interval: Interval
 
 
-def run_name(series: Picked, arguments: argparse.Namespace) -> str:
-    parts = [series.file] if len(arguments.files) > 1 else []
-    if series.group is not None:
-        parts.append(f"{arguments.by} {series.group}")
-    return ", ".join(parts)
-
-
-def _by_column(series: Iterable[Picked], arguments: argparse.Namespace) -> dict[str, Side]:
-    columns: dict[str, Side] = defaultdict(dict)
-    for each in series:
-        columns[each.column][run_name(each, arguments)] = each
-    files = {each.file: None for runs in columns.values() for each in runs.values()}
-    for column, runs in columns.items():
-        if lacking := [file for file in files if file not in {each.file for each in runs.values()}]:
-            raise InputError(f"{lacking[0]} has no numeric column '{column}'; choose those to use with --column")
-    return columns
-
-
-def _sides(runs: Side, arguments: argparse.Namespace) -> dict[str, Side]:
-    if not arguments.compare:
-        if len(runs) < 2:
-            raise InputError(
-                "--pool needs several runs: give several files, or --by; if each row is a run, use --replications"
-            )
-        return {"": runs}
-    sides: dict[str, Side] = defaultdict(dict)
-    for name, each in runs.items():
-        sides[each.file if arguments.pool else name][name] = each
-    if len(sides) != 2:
-        advice = "give two files, or --by and, to choose two of its values, --group twice"
-        if arguments.pool:
-            advice = "with --pool, give two files that each have their runs in a column --by"
-        raise InputError(f"--compare needs two things to compare, not {len(sides)}; {advice}")
-    return sides
-
-
-def single_questions(series: Iterable[Picked], arguments: argparse.Namespace) -> Iterator[Question]:
-    for each in series:
-        for p in dict.fromkeys(arguments.quantile or [None]):
-            yield Question({"": {run_name(each, arguments): each}}, p)
-
-
-def _questions(series: Iterable[Picked], arguments: argparse.Namespace) -> Iterator[Question]:
-    if not (arguments.pool or arguments.compare):
-        yield from single_questions(series, arguments)
-        return
-    for runs in _by_column(series, arguments).values():
-        for p in dict.fromkeys(arguments.quantile or [None]):
-            yield Question(_sides(runs, arguments), p)
-
-
-def _data(side: Side) -> tuple[Any, Any]:
-    """The values and the times, as the library takes them. The runs of one file go, and are paired, by their groups."""
-    is_one_file = len({each.file for each in side.values()}) == 1
-    runs = {each.group if is_one_file else name: each.unmarked() for name, each in side.items()}
-    first_values, first_times = next(iter(runs.values()))
-    if len(runs) == 1:
-        return first_values, first_times
-    all_times = None if first_times is None else {name: times for name, (_, times) in runs.items()}
-    return {name: values for name, (values, _) in runs.items()}, all_times
-
-
 def _interval(question: Question, level: float, arguments: argparse.Namespace) -> Interval:
-    options: dict[str, Any] = {"warmup": warmup_of(arguments), "method": arguments.method, "batches": arguments.batches}
-    (values, times), *other = map(_data, question.sides.values())
+    first = question.series[0]
+    options: dict[str, Any] = {"warmup": first.warmup, "method": arguments.method, "batches": arguments.batches}
+    are_replications = all(each.is_replications for each in question.series)
+    (values, times), *other = map(data_of, question.sides.values())
     if other:
         ((others, other_times),) = other
-        is_series = options["warmup"] or arguments.batches or arguments.method != "auto"
-        replications = arguments.replications or (False if is_series else None)
+        is_series = first.warmup or first.marked or arguments.batches or arguments.method != "auto"
+        replications = are_replications or (False if is_series else None)
         both_times = None if times is None else (times, other_times)
         return compare(values, others, level, arguments.paired, replications=replications, times=both_times, **options)
     if question.quantile is not None:
         return quantile(values, question.quantile, level, times, **options)
-    if arguments.replications or len(question.series) > 1:
+    if are_replications or len(question.series) > 1:
         return pool(values, level, times=times, **options)
+    if 1 < values.size < SHORTEST and times is None and not (first.warmup or first.marked):
+        raise InputError(
+            f"the series is too short: it has {values.size} values, and an interval needs at least {SHORTEST}; "
+            "if each row is an independent run, pass --replications"
+        )
     return interval(values, level=level, times=times, **options)
 
 
@@ -125,26 +60,33 @@ def answer(question: Question, level: float, arguments: argparse.Namespace) -> F
     series, first = question.series, question.series[0]
     file = first.file if len({each.file for each in series}) == 1 else None
     group = first.group if len(series) == 1 else None
-    place = [file, f"column '{first.column}'", None if group is None else f"{arguments.by} {group}"]
+    place = [file, f"column '{first.column}'", None if group is None else f"{first.grouping} {group}"]
     with within(", ".join(filter(None, place))):
-        found = _interval(question, level, arguments)
+        found = _interval(circular.on_a_line(question, arguments), level, arguments)
     marked = [sum(each.marked for each in side.values()) for side in question.sides.values()]
+    of_files = dict.fromkeys(text for each in series for text in each.warnings)
     found = dataclasses.replace(
         found,
         level=arguments.level,
         warmup=found.warmup + (max(marked) if arguments.paired else sum(marked)),
-        warnings=[text for each in series for text in each.warnings] + found.warnings,
+        warnings=[*of_files, *circular.doubts(found, first.period), *found.warnings],
     )
     sides = {name: list(side) for name, side in question.sides.items()}
-    return Finding(file, first.column, group, question.quantile, all(each.is_clock for each in series), sides, found)
+    is_clock = all(each.is_clock for each in series)
+    return Finding(file, first.column, group, first.grouping, question.quantile, is_clock, sides, found)
 
 
-def findings(series: Iterable[Picked], arguments: argparse.Namespace) -> list[Finding]:
+def findings(series: Iterable[Picked | Failure], arguments: argparse.Namespace) -> tuple[list[Finding], list[Failure]]:
     """Unless the options need them all at once, the series are taken one at a time."""
-    questions: Iterable[Question] = _questions(series, arguments)
-    level = arguments.level
+    found, failures, level = list[Finding](), list[Failure](), arguments.level
+    questions: Iterable[Question] = questions_about(series, failures, arguments)
     if arguments.joint:
         questions = list(questions)
         shown = [question for question in questions if not all(each.is_clock for each in question.series)]
-        level = level_of_each(level, len(shown))
-    return [answer(question, level, arguments) for question in questions]
+        level = level_of_each(level, len(shown) or 1)
+    for question in questions:
+        try:
+            found.append(answer(question, level, arguments))
+        except InputError as error:
+            failures.append(Failure(question.series[0].column, str(error)))
+    return found, failures

@@ -18,8 +18,8 @@ def _labels(finding: Finding, arguments: argparse.Namespace) -> list[tuple[str, 
     else:
         if len(arguments.files) > 1:
             labels.insert(0, ("file", finding.file or ""))
-        if arguments.by:
-            labels.append((arguments.by, finding.group or ""))
+        if finding.grouping:
+            labels.append((finding.grouping, finding.group or ""))
     if finding.quantile is not None:
         labels.append(("p", f"{finding.quantile:.12g}"))
     return labels
@@ -51,6 +51,8 @@ def _figures(found: Interval, arguments: argparse.Namespace) -> dict[str, str]:
 
 def as_text(findings: list[Finding], arguments: argparse.Namespace) -> str:
     shown = [finding for finding in findings if not finding.is_clock]
+    if len(groupings := {finding.grouping for finding in shown}) > 1:  # only some files have several runs
+        shown = [finding._replace(grouping=max(groupings, key=len)) for finding in shown]
     keys = [heading for heading, _ in _labels(shown[0], arguments)]
     rows, warnings = [[*keys, *_figures(shown[0].interval, arguments), "warnings"]], dict[str, int]()
     for finding in shown:

@@ -1,0 +1,93 @@
+"""Dates and times of day, as people write them."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from halfwidth.errors import InputError
+from halfwidth.jit import Array
+from halfwidth.readers.cells.numbers import Place
+from halfwidth.readers.cells.patterns import matches
+
+_YEAR_LAST = r"(?P<first>\d{1,2})[-/.] ?(?P<second>\d{1,2})[-/.] ?(?P<year>\d{4}|\d\d)(?P<time>(?:[ T,].*)?)"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_WITH_MONTH_NAME = rf"(?:.*[^A-Za-z])?{_MONTH}[a-zA-Z]*\W+\d.*"
+_TWELVE_HOURS = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?i:[ap]\.?m\.?)"
+DATE = "|".join([r"\d{4}[-/.]\d{1,2}(?:[-/.]\d{1,2}(?:[ T,_].*)?)?", r"\d{8}T\d{4}.*", _YEAR_LAST, _WITH_MONTH_NAME])
+DATE += f"|{_TWELVE_HOURS}"
+_ANY_DAY = "2000-01-01 "
+_MONTHS = 12
+
+
+def _order(first: Array, second: Array, year: Array, cells: Any, place: Place) -> str:
+    """Only a number above 12 shows which is the day. Within one day it does not matter."""
+    if (first > _MONTHS).any() and (second > _MONTHS).any():
+        row = int(max(np.argmax(first > _MONTHS), np.argmax(second > _MONTHS)))
+        raise InputError(
+            f"{place(row)}: {cells[row].as_py()!r:.40} has day and month in another order than those above"
+        )
+    if (second > _MONTHS).any():
+        return "month-first"
+    is_dated = first > 0
+    is_one_day = all(np.ptp(field[is_dated]) == 0 for field in (first, second, year))
+    if (first > _MONTHS).any() or is_one_day or (first == second).all():
+        return "day-first"
+    row = int(np.argmax(first != second))
+    raise InputError(
+        f"{place(row)}: {cells[row].as_py()!r:.40} may have the day or the month first, and no date in the column "
+        "shows which; pass --dates day-first or --dates month-first"
+    )
+
+
+def _year_first(cells: Any, order: str | None, place: Place) -> tuple[Any, str | None]:
+    fields = pc.extract_regex(cells, f"^{_YEAR_LAST}$")
+    if fields.null_count == len(fields):
+        return cells, order
+    first, second, year = (
+        pc.cast(pc.struct_field(fields, name), pa.int32()).fill_null(0).to_numpy()
+        for name in ("first", "second", "year")
+    )
+    order = order or _order(first, second, year, cells, place)
+    text = pc.replace_substring_regex(
+        cells, f"^{_YEAR_LAST}$", r"\3-\2-\1\4" if order == "day-first" else r"\3-\1-\2\4"
+    )
+    # Two digits of a year mean 1969 to 2068, as in POSIX.
+    text = pc.replace_substring_regex(text, r"^((?:69|[7-9]\d)-\d+-\d)", r"19\1")
+    return pc.replace_substring_regex(text, r"^(\d\d-\d+-\d)", r"20\1"), order
+
+
+def _with_pandas(cells: Any) -> Array:
+    """Each way is slower than the one before, and gets only what that could not read."""
+    import pandas as pd
+    from pandas.tseries.api import guess_datetime_format
+
+    texts = pd.Series(cells.to_pylist(), dtype=object)
+    moments = np.full(len(texts), np.datetime64("NaT", "us"))
+    with warnings.catch_warnings(action="ignore"):
+        for form in ("ISO8601", "guess", "mixed"):
+            rest = texts[np.isnat(moments)].dropna()
+            if len(rest) and (chosen := guess_datetime_format(rest.iloc[0]) if form == "guess" else form):
+                found = pd.to_datetime(rest, format=chosen, errors="coerce", utc=True)
+                moments[rest.index] = found.dt.tz_localize(None).to_numpy("datetime64[us]")
+    return moments
+
+
+def parse(cells: Any, order: str | None, place: Place) -> tuple[Array, str | None]:
+    """The moments, with NaT for what is none; and the order of day and month, if the column or the user gave one."""
+    for zone in (None, "UTC"):
+        try:
+            return pc.cast(cells, pa.timestamp("ns", zone)).to_numpy(zero_copy_only=False), order
+        except pa.ArrowInvalid:
+            continue
+    dated = pc.if_else(matches(cells, DATE), cells, None)
+    text, order = _year_first(dated, order, place)
+    text = pc.replace_substring_regex(text, f"^({_TWELVE_HOURS})$", _ANY_DAY + r"\1")
+    return _with_pandas(text), order
+
+
+def is_date(text: str) -> bool:
+    return bool(re.fullmatch(DATE, text))

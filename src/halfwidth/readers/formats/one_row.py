@@ -1,0 +1,49 @@
+"""A series that was saved on a single line."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from halfwidth.readers.blocks import Block
+from halfwidth.readers.cells.patterns import is_value
+from halfwidth.readers.formats.base import Opening, TextReader
+from halfwidth.readers.lines import Lines
+from halfwidth.readers.part import Piece
+from halfwidth.readers.tables import cut_line
+from halfwidth.readers.tables.separator import DELIMITERS
+from halfwidth.readers.tables.splitting import split
+
+_FEWEST_VALUES = 10
+_CELLS_TO_JUDGE = 1000
+
+
+def _cells(line: str) -> list[str] | None:
+    """The first may be the series' name."""
+    for separator in (*DELIMITERS, None):
+        cells = split(re.sub(r"[,;|]\s*$", "", line), separator)
+        sample = cells[1:_CELLS_TO_JUDGE]
+        if len(cells) >= _FEWEST_VALUES and sum(map(is_value, sample)) > 0.9 * len(sample):
+            return cells
+    return None
+
+
+class OneRow(TextReader):
+    @classmethod
+    def recognises(cls, opening: Opening) -> bool:
+        return opening.is_whole and len(opening.content) == 1 and _cells(opening.content[0]) is not None
+
+    def read(self, block: Block) -> Iterator[Piece]:
+        lines = Lines.of(block)
+        content = lines.sorted_out()[0]
+        number, cells = int(content.numbers[0]), _cells(content.line(0)) or []
+        part = self.new_part(["" if is_value(cells[0]) else cells.pop(0)], number)
+        part.account.say(f"its {len(cells):,} values are in one row, and were read as one series")
+        if number == lines.numbers[-1]:
+            ending = cut_line.ending_of_cell(cells[-1], cells[-cut_line.ROWS_TO_COMPARE : -1])
+            if ending is cut_line.Ending.CUT:
+                part.account.say(f"the last of them, {cells.pop():.40}, is cut short, and was not used")
+            else:
+                cut_line.is_usable(ending, number, part.account)
+        yield Piece(part, np.full(len(cells), number), [pa.array(cells, pa.string())].__getitem__)

@@ -1,0 +1,109 @@
+"""Excel and OpenDocument workbooks. A sheet is read as its text would be, with titles, units and summaries."""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from halfwidth.errors import InputError, suggestion
+from halfwidth.readers import limits
+from halfwidth.readers.blocks import Block
+from halfwidth.readers.formats.base import BinaryReader
+from halfwidth.readers.formats.delimited import Delimited
+from halfwidth.readers.part import Piece
+from halfwidth.readers.sources import Source, too_large
+
+_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,7})(\d{1,18})"[^>]*[^/>]>')
+_NO_BREAKS = str.maketrans('\t\n\r"', "   '")
+
+
+class _Sheet(Delimited):
+    def separator(self, lines: list[str]) -> str | None:
+        return "\t"
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, datetime.date | datetime.time):
+        return cell.isoformat()
+    return str(cell).translate(_NO_BREAKS)
+
+
+def _span(sheet: bytes) -> int:
+    """The cells up to the farthest filled one, for all of which the library makes room."""
+    rows, letters = 0, set[bytes]()
+    for found in _CELL.finditer(sheet):
+        rows = max(rows, int(found[2]))
+        letters.add(found[1])
+    columns = 0
+    for letter in max(letters, key=lambda each: (len(each), each), default=b""):
+        columns = 26 * columns + letter - ord("A") + 1
+    return rows * columns
+
+
+class Workbook(BinaryReader):
+    magic = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    default_runs = "all"
+
+    def _refuse_unfit(self, data: bytes) -> None:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
+                raise InputError(f"{self.source} is a zip archive, such as an npz file, and no workbook; unpack it")
+            if sum(member.file_size for member in members) > limits.MAX_DOCUMENT:
+                raise too_large(self.source, limits.MAX_DOCUMENT)
+            for member in members:
+                if "worksheets/" in member.filename and _span(archive.read(member)) > limits.MAX_SHEET_CELLS:
+                    raise InputError(f"{self.source}: a sheet may span at most {limits.MAX_SHEET_CELLS:,} cells")
+
+    def _sheet_name(self, names: list[str]) -> str:
+        wanted = self.request.sheet or ""
+        for number, name in enumerate(names, 1):
+            if name.casefold() == wanted.casefold() or (wanted == str(number) and wanted not in names):
+                return name
+        raise InputError(f"{self.source} has no sheet '{wanted}'; {suggestion(wanted, names)}")
+
+    def _read_sheet(self, book: Any, name: str) -> tuple[_Sheet, list[Piece]]:
+        sheet = book.get_sheet_by_name(name)
+        text = "".join("\t".join(map(_as_text, row)) + "\n" for row in sheet.to_python())
+        source = self.source if len(book.sheet_names) == 1 else f"{self.source}, sheet '{name}'"
+        reader, first_row = _Sheet(source, self.request), sheet.start[0] + 1 if sheet.start else 1
+        return reader, list(reader.read(Block(text.encode(), first_row, is_last=True)))
+
+    def _first_fitting(self, book: Any, names: list[str]) -> tuple[str, _Sheet, list[Piece]]:
+        """The first sheet that has a table with the columns asked for."""
+        refusals = []
+        for name in names:
+            try:
+                reader, pieces = self._read_sheet(book, name)
+                for wanted in self.request.names if len(names) > 1 else ():
+                    reader.parts[-1].find(wanted)
+                return name, reader, pieces
+            except InputError as refusal:
+                if re.search(r", line \d+: ", str(refusal)):  # a faulty table must not pass the choice to another
+                    raise
+                refusals.append(refusal)
+        raise next((each for each in refusals if "has no column" in str(each)), refusals[0])
+
+    def read(self, source: Source) -> Iterator[Piece]:
+        import python_calamine
+
+        data = source.whole(limits.MAX_DOCUMENT)
+        try:
+            if data.startswith(b"PK"):
+                self._refuse_unfit(data)
+            book = python_calamine.load_workbook(io.BytesIO(data))
+            names = book.sheet_names if self.request.sheet is None else [self._sheet_name(book.sheet_names)]
+            name, reader, pieces = self._first_fitting(book, names)
+        except (InputError, MemoryError):
+            raise
+        except BaseException as error:  # the library's own failures are not even an Exception
+            raise InputError(f"{self.source} cannot be read as a workbook: {str(error):.200}") from None
+        if len(names) > 1:
+            self.account.say(f"of its sheets {', '.join(names)}, {name} was used; choose with --sheet")
+        self.account.add(reader.account)
+        self.parts = reader.parts
+        yield from pieces

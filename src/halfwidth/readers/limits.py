@@ -1,0 +1,18 @@
+"""The sizes past which a file is refused. docs/formats.md lists them."""
+
+MAX_BYTES = 50_000_000_000
+"""Of text, once unpacked."""
+MAX_WHOLE = 2_000_000_000
+"""Of what must be in memory at once: npy, and parquet from a pipe or a compressed file."""
+MAX_DOCUMENT = 500_000_000
+"""Of JSON or an unpacked workbook, which take many times their size in memory."""
+MAX_VALUES = 1_000_000_000
+"""In the columns that are kept."""
+MAX_SHEET_CELLS = 50_000_000
+MAX_COLUMNS = 100_000
+MAX_PARTS = 100_000
+MAX_HEADER_CHANGES = 100
+MAX_LINE = 10_000_000
+MAX_WITHOUT_ROWS = 100_000_000
+"""Bytes of text before a table, or between two of its rows."""
+MAX_NESTING = 50

@@ -1,0 +1,162 @@
+"""Signs that rows which are about to be averaged together belong to different series or runs."""
+
+import shlex
+from collections.abc import Iterator
+
+import numpy as np
+
+from halfwidth.errors import InputError
+from halfwidth.jit import Array, Floats
+from halfwidth.readers.account import counted
+from halfwidth.readers.clocks import is_clock_name, is_even, runs_forward
+from halfwidth.readers.column import Labels
+from halfwidth.readers.selection import Selection
+from halfwidth.readers.units import units_beside
+from halfwidth.readers.witnesses import MOST_SERIES, Label, cycles
+
+_RESTART = 0.05  # a fall over this share of a clock's range
+_RARE = 0.02  # of the rows; a clock that goes back more often belongs to a log that is not in order
+_OFTEN = 0.3
+_EXPLAINED = 0.8  # of the variance, by the means of a label's groups
+_LISTED = 4
+
+
+def _disordered_clocks(rows: Selection) -> dict[str, Floats]:
+    """Those that do not rise in every row. Beside a sound clock, a column that only behaves like one is an output."""
+    found, has_sound_clock = {}, False
+    for name in rows.table.witnesses.clocks:
+        try:
+            times = rows.times(rows.table.names.index(name))
+        except InputError:
+            continue
+        if np.all(times[1:] > times[:-1]):
+            has_sound_clock |= is_clock_name(name)
+        elif (is_clock_name(name) or not has_sound_clock) and runs_forward(np.diff(times)):
+            found[name] = times
+    return found
+
+
+def _is_rare(places: Array, times: Floats) -> bool:
+    return 0 < places.size <= max(_RARE * times.size, 1)
+
+
+def _is_overlap(name: str, times: Floats, counts_ties: bool) -> bool:
+    """A run that went on from a checkpoint: an even clock goes back a little, and passes where it had been."""
+    steps = np.diff(times)
+    backs = np.flatnonzero(steps <= 0 if counts_ties and is_clock_name(name) else steps < 0)
+    if not _is_rare(backs, times) or np.count_nonzero(steps <= 0) > backs.size or not is_even(steps):
+        return False
+    goes_on = times[-1] > times[backs].max()
+    return bool(goes_on and np.all(times[backs + 1] - times[0] > (times[backs] - times[0]) / 2))
+
+
+def without_overlap(rows: Selection, choice: str | None, is_time_weighted: bool) -> tuple[Selection, list[str]]:
+    """Where a clock goes back, the later rows replace the earlier. The `choice` "drop" or "keep" settles if they do."""
+    for name, times in _disordered_clocks(rows).items() if choice != "keep" else ():
+        falls = np.diff(times) < 0
+        if _is_overlap(name, times, counts_ties=not is_time_weighted):
+            is_kept = np.append(times[:-1] < np.minimum.accumulate(times[:0:-1])[::-1], True)
+        elif choice == "drop" and falls.any():
+            resumes_at = np.where(falls, times[1:], np.inf)
+            is_kept = np.append(times[:-1] < np.minimum.accumulate(resumes_at[::-1])[::-1], True)
+        else:
+            continue
+        dropped = np.flatnonzero(~is_kept)
+        return rows.at(np.flatnonzero(is_kept)), [
+            f"'{name}' goes back, as after a restart from a checkpoint, so {counted(dropped.size, 'row')} from "
+            f"{rows.place(int(dropped[0]))} gave way to the later ones; --overlap keep uses all"
+        ]
+    return rows, []
+
+
+def _by(label: Label, rows: Selection) -> str:
+    index = rows.table.names.index(label.name)
+    return f"--by {shlex.quote(label.name) if rows.table.part.headings[index] else index + 1}"
+
+
+def _puts_in_order(labels: Labels, times: Floats) -> bool:
+    """Whether the clock is sound within each group, and clearly not across them."""
+    steps, order = np.diff(times), np.argsort(labels.codes, kind="stable")
+    within = np.diff(times[order])[np.diff(labels.codes[order]) == 0]
+    if np.any(steps < 0):
+        return bool(np.all(within >= 0) and (np.mean(steps < 0) > _OFTEN or steps.min() < -_RESTART * np.ptp(times)))
+    return bool(np.mean(steps == 0) > _OFTEN and np.all(within > 0))
+
+
+def _repeats_of_each(times: Floats) -> int:
+    """How often each time occurs, if that is the same throughout; and otherwise 1."""
+    lengths = np.diff(np.flatnonzero(np.diff(times)))
+    return int(lengths[0]) if lengths.size > 2 and np.all(lengths == lengths[0]) else 1
+
+
+def _explained(values: Floats, labels: Labels) -> float:
+    with np.errstate(all="ignore"):
+        deviations = np.nan_to_num(values - np.nanmean(values))
+        between = np.sum(np.bincount(labels.codes, deviations) ** 2 / np.bincount(labels.codes))
+        return float(between / np.sum(deviations * deviations))
+
+
+def _tells_series_apart(label: Label, labels: Labels, values: Floats) -> bool:
+    """A customer's class, which comes at random and matters little, does not."""
+    if label.is_named or not label.is_text:
+        return label.is_named
+    is_stacked = np.count_nonzero(np.diff(labels.codes)) == len(labels.names) - 1
+    return is_stacked or cycles(labels.codes, len(labels.names)) or _explained(values, labels) > _EXPLAINED
+
+
+class Mixing:
+    def __init__(self, rows: Selection) -> None:
+        self._rows, self._labels = rows, dict(self._varying_labels(rows))
+        self._warnings: list[str] = []
+        for name, times in _disordered_clocks(rows).items():
+            if not self._warnings:
+                self._warnings = self._about_clock(name, times)
+
+    @staticmethod
+    def _varying_labels(rows: Selection) -> Iterator[tuple[Label, Labels]]:
+        for label in rows.table.witnesses.labels:
+            index = rows.table.names.index(label.name)
+            labels = rows.labels(index)
+            if 1 < len(labels.names) <= min(MOST_SERIES, rows.size / 2) and not units_beside(rows, index - 1):
+                yield label, labels
+
+    def _about_clock(self, name: str, times: Floats) -> list[str]:
+        cause = next((label for label, labels in self._labels.items() if _puts_in_order(labels, times)), None)
+        advice = f"separate them with {_by(cause, self._rows) if cause else '--by'}"
+        steps = np.diff(times)
+        falls = np.flatnonzero(steps < 0)
+        restarts = falls[steps[falls] < -_RESTART * np.ptp(times)]
+        repeats = _repeats_of_each(times)
+        if restarts.size:
+            place = self._rows.place(int(restarts[0]) + 1)
+            warning = f"'{name}' restarts at {place}, so this may be {restarts.size + 1} runs stacked; {advice}"
+        elif _is_rare(falls, times) and is_clock_name(name):
+            warning = (
+                f"'{name}' goes back at {self._rows.place(int(falls[0]) + 1)}; if the run was restarted there, "
+                "some of it counts twice, and `analyze --overlap drop` keeps only the later rows"
+            )
+        elif repeats > 1 and (cause or is_clock_name(name)):
+            warning = (
+                f"'{name}' repeats each value {repeats} times, so this may be {repeats} series interleaved; {advice}"
+            )
+        elif cause:
+            warning = f"'{name}' is in order only within each '{cause.name}', so these may be several series; {advice}"
+        else:
+            return []
+        if cause:
+            del self._labels[cause]
+        return [warning]
+
+    def warnings(self, name: str, values: Floats) -> list[str]:
+        """For the column with this name and these values."""
+        found = list(self._warnings)
+        for label, labels in self._labels.items():
+            if label.name != name and _tells_series_apart(label, labels, values):
+                listed = [f"{each:.30}" for each in labels.names[:_LISTED]]
+                if len(labels.names) > _LISTED:
+                    listed.append("...")
+                found.append(
+                    f"'{label.name}' has {len(labels.names)} values ({', '.join(listed)}), whose rows are pooled here; "
+                    f"if they are different series or runs, separate them with {_by(label, self._rows)}"
+                )
+        return found

@@ -1,0 +1,115 @@
+"""What a format's reader gives: the parts of a file, such as its runs, and their rows piece by piece."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from halfwidth.errors import InputError, suggestion
+from halfwidth.jit import Array
+from halfwidth.readers.account import Account
+
+
+class Period(NamedTuple):
+    length: float
+    start: float | None = None
+    """The least value of the range, if it is declared."""
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
+
+
+def _without_unit(name: str) -> str:
+    return _loosely(re.sub(r"\s*[(\[].*[)\]]$", "", name))
+
+
+@dataclass(eq=False)
+class Part:
+    """Rows under one header: a run, a set or a series."""
+
+    source: str
+    number: int
+    line: int | None
+    """Where it begins; None if the file has no lines, and its rows go by their index."""
+    headings: list[str]
+    """As in the file: they may be empty, or repeat. A reader may add more."""
+    account: Account
+    label: str | None = None
+    """Its name as a group, if that is not its number."""
+    decimal: str | None = None
+    """The decimal mark that its first rows show."""
+    warmup: int = 0
+    """Rows that the file itself marks as warm-up."""
+    aside: str | None = None
+    """Why it is used only if it is asked for by its number."""
+    is_finished: bool = False
+    continues: bool = False
+    """Whether its first row repeats the last of the part before."""
+    set_apart: int = 0
+    """Closing rows that follow an empty line, or that leave the first column empty."""
+    held_by: int | None = None
+    """The column of times, if the file says that each value holds until the next."""
+    periods: dict[str, Period] = field(default_factory=dict)
+    bookkeeping: set[int] = field(default_factory=set)
+    """Columns that the format says are no outputs."""
+    aliases: dict[str, int] = field(default_factory=dict)
+    kept: set[int] | None = None
+    """The only columns that will be asked for, once that is known."""
+    _names: list[str] = field(default_factory=list)
+
+    def _given(self) -> list[str]:
+        return [heading or f"column {i + 1}" for i, heading in enumerate(self.headings)]
+
+    @property
+    def names(self) -> list[str]:
+        """One for each column, and all different."""
+        if len(self._names) != len(self.headings):
+            seen: Counter[str] = Counter()
+            self._names = []
+            for name in self._given():
+                seen[name] += 1
+                self._names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+        return self._names
+
+    def search(self, wanted: str) -> list[int]:
+        """By exact name; else ignoring case and spacing; else without a unit in brackets; else by number, from 1."""
+        given = self._given()
+        for same in (str, _loosely, _without_unit):
+            if found := [i for i, name in enumerate(given) if same(name) == same(wanted)]:
+                return found
+            if wanted in self.names:
+                return [self.names.index(wanted)]
+        if found := [index for alias, index in self.aliases.items() if _loosely(alias) == _loosely(wanted)]:
+            return sorted(set(found))
+        if wanted.isdecimal() and len(wanted) < 10 and 1 <= int(wanted) <= len(given):
+            return [int(wanted) - 1]
+        return []
+
+    def find(self, wanted: str) -> int:
+        found = self.search(wanted)
+        if len(found) > 1:
+            choices = " or ".join(str(i + 1) for i in found)
+            raise InputError(f"{self.source}: several columns are called '{wanted}'; give the number, {choices}")
+        if not found:
+            raise InputError(f"{self.source} has no column '{wanted}'; {suggestion(wanted, self.names)}")
+        return found[0]
+
+
+class Piece(NamedTuple):
+    """Some rows of a part."""
+
+    part: Part
+    lines: range | Array
+    """Each row's line, or its index."""
+    column: Callable[[int], Any]
+    """The cells of a column as an Arrow array, of text or of the file's own type."""
+
+    @property
+    def size(self) -> int:
+        return len(self.lines)
+
+    def rows(self, start: int, stop: int | None = None) -> "Piece":
+        return Piece(self.part, self.lines[start:stop], lambda index: self.column(index)[start:stop])

@@ -1,0 +1,149 @@
+"""Which of a file's runs are used, and whether they are joined."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from halfwidth.errors import InputError, suggestion
+from halfwidth.readers.account import counted
+from halfwidth.readers.formats.base import Reader
+from halfwidth.readers.part import Part
+from halfwidth.readers.request import Request
+from halfwidth.readers.table import Table
+
+TOPIC = "runs"
+"""Of the note on which runs were used."""
+_WORDS = ("first", "last", "all", "each")
+_SHORTEST_SERIES = 10
+_LISTED = 5
+
+
+class RunChoice(NamedTuple):
+    word: str | None
+    ranges: list[range]
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "RunChoice":
+        """From options such as last, 2, 2-4 or 1,3."""
+        items = [item.strip().lower() for text in texts for item in text.split(",")]
+        if len(items) == 1 and items[0] in _WORDS:
+            return cls(items[0], [])
+        ranges = []
+        for item in items:
+            found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
+            ranges.append(range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0))
+            if not ranges[-1] or ranges[-1].start < 1:
+                raise InputError(
+                    f"--run takes numbers from 1, such as 2 or 2-4, or one of {', '.join(_WORDS)}; not {item!r}"
+                )
+        return cls(None, ranges)
+
+    def has(self, number: int) -> bool:
+        return any(number in each for each in self.ranges)
+
+    @property
+    def highest(self) -> int:
+        return max((each[-1] for each in self.ranges), default=0)
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items if len(items) <= _LISTED else [*items[: _LISTED - 1], "...", items[-1]])
+
+
+def what_was_used(reader: Reader, used: list[Part], is_all_read: bool = True) -> str:
+    name, count = reader.part_name, len(reader.parts)
+    numbers = _listed([str(part.number) for part in used]) + (f" of {count}" if is_all_read else "")
+    where = "" if used[0].line is None else f", from line {used[0].line},"
+    text = f"{name} {numbers}{where} was used" if len(used) == 1 else f"{name}s {numbers}{where} were joined"
+    if aside := [f"{part.number} is {part.aside}" for part in reader.parts if part.aside and part not in used]:
+        text += f" ({_listed(aside)})"
+    if count > 1 or not is_all_read:
+        text += "; choose with --run, such as --run 2, --run 1-2, --run last or --run all"
+    return text
+
+
+def refuse_absent(choice: RunChoice, reader: Reader) -> None:
+    if choice.highest > len(reader.parts):
+        raise InputError(
+            f"{reader.source} has {counted(len(reader.parts), reader.part_name)}, so there is no {choice.highest}"
+        )
+
+
+def refuse_unjoinable(first: Part, other: Part, request: Request) -> None:
+    """The columns asked for must have the very same names, units included. If none is asked for, all must."""
+
+    def asked_for(part: Part) -> set[str]:
+        if not request.columns:
+            return set(part.names)
+        return {part.names[index] for name in request.names for index in part.search(name)}
+
+    if differing := sorted(asked_for(first) ^ asked_for(other)):
+        raise InputError(
+            f"{other.source}, line {other.line}: the header changes part-way, and only one of the two has "
+            f"'{differing[0]}'; choose with --column, or with --run {first.number} or --run {other.number}"
+        )
+
+
+def repeated_rows(before: Part, part: Part, first_line: int) -> int:
+    """Those to leave out where one run is joined to another."""
+    if not (part.continues and part.number == before.number + 1):
+        return 0
+    part.account.skip("that repeated the last row of the run before", first_line)
+    return 1
+
+
+def _with_the_columns(tables: list[Table], request: Request) -> list[Table]:
+    for name in request.columns:
+        if not any(table.part.search(name) for table in tables):
+            names = dict.fromkeys(each for table in tables for each in table.names)
+            raise InputError(f"{tables[0].part.source} has no column '{name}'; {suggestion(name, names)}")
+    return [table for table in tables if not request.columns or any(map(table.part.search, request.columns))]
+
+
+def _joined(tables: list[Table], reader: Reader) -> Table:
+    tables = [table for table in tables if table.size] or tables[:1]
+    if len(tables) == 1:
+        return tables[0]
+    _with_the_columns(tables, reader.request)
+    first, rests = tables[0], tables[:1]
+    for before, table in itertools.pairwise(tables):
+        refuse_unjoinable(first.part, table.part, reader.request)
+        if table.names != first.names:
+            reader.account.say(f"the header changes at line {table.part.line}; columns were matched by name", "change")
+        rests.append(table.rows(repeated_rows(before.part, table.part, table.line(0)), table.size))
+        first.part.account.add(table.part.account)
+    first.part.set_apart = tables[-1].part.set_apart
+    return Table.end_to_end(rests)
+
+
+def _set_small_tables_aside(tables: list[Table]) -> None:
+    """Settings above the data, or results below it, under a header of their own."""
+    main = max(tables, key=lambda table: table.size)
+    for table in tables:
+        if table.size < _SHORTEST_SERIES <= main.size and set(table.names) != set(main.names):
+            table.part.aside = f"a table of {counted(table.size, 'row')}"
+
+
+def choose(tables: list[Table], reader: Reader) -> list[Table]:
+    """`tables` has one for each of the reader's parts. Those returned are analysed separately."""
+    choice = RunChoice.of(reader.request.runs)
+    refuse_absent(choice, reader)
+    word = None if choice.ranges else choice.word or reader.default_runs
+    if reader.default_runs != "last":
+        _set_small_tables_aside(tables)
+    usable = [table for table in tables if not table.part.aside] or tables
+    if word == "each":
+        for table in tables:
+            if table not in usable:
+                reader.account.say(f"{reader.part_name} {table.part.number} is {table.part.aside}, and was not used")
+        return _with_the_columns(usable, reader.request)
+    if word == "first":
+        usable = usable[:1]
+    elif word == "last":
+        usable = usable[-1:]
+    elif word is None:
+        usable = [table for table in tables if choice.has(table.part.number)]
+    if len(tables) > 1 or reader.default_runs == "last":
+        reader.account.say(what_was_used(reader, [table.part for table in usable]), TOPIC)
+    return [_joined(usable, reader)]

@@ -1,0 +1,157 @@
+"""Finds the names of a text table's columns: in a line above its rows, or in a comment."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from halfwidth.readers.cells.patterns import is_number, is_value
+from halfwidth.readers.tables.splitting import split
+
+_UNIT = re.compile(r"[(\[].*[)\]]|[-%$€£]||[pnµum]?s|sec(onds)?|min(utes)?|h(ours)?|days|[kcmn]?m|k?g|K|bar|k?J/mol")
+_RULE = re.compile(r"[-=_+|:\s]{3,}")
+_ROWS_TO_JUDGE = 5
+
+
+class Header(NamedTuple):
+    names: list[str] | None
+    at: int | None
+    start: int
+    """The first row. Both are indices into the lines given."""
+
+
+class Rows(NamedTuple):
+    """The opening of a table."""
+
+    lines: list[str]
+    cells: list[list[str]]
+    separator: str | None
+    width: int
+    numeric: list[int]
+    is_value: Callable[[str], bool]
+    first: int
+    """The first complete row."""
+
+
+class _Candidate(NamedTuple):
+    """The greatest is the header."""
+
+    is_asked_for: bool
+    is_more_than_units: bool
+    named: int
+    at: int
+    names: list[str]
+
+
+def are_units(cells: list[str]) -> bool:
+    return all(map(_UNIT.fullmatch, cells))
+
+
+def is_rule(line: str) -> bool:
+    return bool(_RULE.fullmatch(line))
+
+
+def has_any(names: list[str], wanted: Sequence[str]) -> bool:
+    return bool({name.casefold() for name in names} & {name.casefold() for name in wanted})
+
+
+def fitted(line: str, separator: str | None, width: int) -> list[str] | None:
+    """The line's cells, if they can be made to fit rows of this width."""
+    options = [split(line, separator)]
+    if separator is None:
+        with_units = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
+        options += [re.split(r"\s{2,}|\t", line.strip()), with_units, [line.strip().strip('"')]]
+    for cells in options:
+        if len(cells) >= width and not any(cells[width:]):
+            return cells[:width]
+        if separator and len(cells) > width > 1:
+            return cells
+    return None
+
+
+def in_comments(comments: list[str], separator: str | None, width: int) -> list[str] | None:
+    """From the last comment that has words."""
+    for line in [line for line in comments if re.search(r"\w", line)][-1:]:
+        bare = re.sub(r"^\s*[#%/!]+\s*", "", line)
+        options = [split(bare, separator), split(bare, None), split(line, separator)]
+        if width > 1:
+            options.append(fitted(bare, None, width) or [])
+        for cells in options:
+            if len(cells) == width and not any(map(is_value, cells)):
+                return cells
+    return None
+
+
+def _candidate(rows: Rows, at: int, wanted: Sequence[str]) -> _Candidate | None:
+    names, cells = fitted(rows.lines[at], rows.separator, rows.width), rows.cells[at]
+    if names is None and len(cells) == rows.width - 1 > 0 and at == rows.first - 1:
+        if not any(row[-1] for row in rows.cells[rows.first :] if row):
+            names = [*cells, ""]  # the rows end in a separator
+        elif '"' in rows.lines[at]:
+            names = ["", *cells]  # R leaves its column of row names unnamed
+    if not names or not any(names) or any(rows.is_value(names[i]) for i in rows.numeric):
+        return None
+    named = sum(bool(names[i]) for i in rows.numeric)
+    return _Candidate(has_any(names, wanted), not are_units(names), named, at, names)
+
+
+def _without_names(rows: Rows) -> Header:
+    """Rows above the first complete one are data, faulty or not. But some names may be numbers."""
+    for at, cells in enumerate(rows.cells[: rows.first]):
+        if len(cells) == rows.width and any(rows.is_value(cells[i]) for i in rows.numeric):
+            if rows.width > 1 and 0 in rows.numeric and not rows.is_value(cells[0]):
+                return Header(cells, at, at + 1)
+            return Header(None, None, at)
+    return Header(None, None, rows.first)
+
+
+def find_header(rows: Rows, wanted: Sequence[str]) -> Header:
+    """Looks back from the first complete row. Whatever lies between the two is data, unless it gives units."""
+    candidates = {at: found for at in range(rows.first) if (found := _candidate(rows, at, wanted))}
+    if not candidates:
+        return _without_names(rows)
+    best = max(candidates.values())
+    start = best.at + 1
+    while start < rows.first:
+        if not (is_rule(rows.lines[start]) or (start in candidates and are_units(candidates[start].names))):
+            break
+        start += 1
+    # A dash marks a column without a unit. Alone in its row, it could as well be a missing value.
+    below = rows.cells[start] if start < len(rows.cells) else []
+    if len(below) > 1 and "-" in below and are_units(below):
+        start += 1
+    return Header(best.names, best.at, start)
+
+
+def _counts_evenly(cells: list[str]) -> bool:
+    try:
+        values = [float(cell) for cell in cells]
+    except ValueError:
+        return False
+    steps = [after - before for before, after in zip(values, values[1:], strict=False)]
+    return bool(steps) and 0 < max(steps) < 1.01 * min(steps)
+
+
+def _stands_out(name: str, cells: list[str]) -> bool:
+    """pandas writes every float with a point, so a bare integer above them is none of them."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    if len(numbers) < _ROWS_TO_JUDGE:
+        return False
+    if all(re.search("[.,e]", cell) for cell in numbers):
+        return True
+    try:
+        low, high = min(map(float, numbers)), max(map(float, numbers))
+    except ValueError:
+        return False
+    return low - int(name) > high - low > 0
+
+
+def is_numbered(rows: Rows) -> bool:
+    """Whether the first row is 0, 1, 2 and so on: the names that pandas gives to columns that have none."""
+    return rows.first == 0 and rows.cells[0] == [str(i) for i in range(rows.width)]
+
+
+def numbers_are_names(rows: Rows) -> bool:
+    columns = list(zip(*(row for row in rows.cells if len(row) == rows.width), strict=True))
+    if _counts_evenly(list(columns[0])):
+        return False
+    return rows.width > 3 or any(_stands_out(name, below) for name, *below in columns)

@@ -1,0 +1,109 @@
+"""Tells the rows of a table from the other lines among them."""
+
+import enum
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from halfwidth.jit import Array
+from halfwidth.readers.account import Account
+from halfwidth.readers.cells.numbers import Marks, plainly
+from halfwidth.readers.cells.patterns import is_reading, matches
+from halfwidth.readers.lines import Lines
+from halfwidth.readers.tables.layout import Layout
+from halfwidth.readers.tables.splitting import Grid, split
+from halfwidth.readers.tables.summaries import SUMMARY_WORD, is_summary_word
+
+_CLOSING_LINES, _EARLIER_LINES = 15, 200
+
+
+class Kind(enum.IntEnum):
+    ROW = 0
+    """Faulty or not."""
+    TEXT = 1
+    SUMMARY = 2
+    LABELLED = 3
+    """It has a word where the rows begin with a number. At the table's end that is a summary."""
+
+
+def look_ordinary(first_cells: Any, first_numbers: Any, layout: Layout) -> Array:
+    """Which rows need no closer look, by their first and their first numeric column."""
+    if plainly(first_numbers, Marks()) is None:
+        is_ordinary = matches(first_numbers, layout.pattern)
+    else:
+        is_ordinary = np.ones(len(first_numbers), bool)
+    if 0 not in layout.numeric and not layout.labels_are_statistics:
+        is_ordinary &= ~matches(first_cells, SUMMARY_WORD)
+    return is_ordinary
+
+
+def kind_of(line: str, layout: Layout) -> Kind:
+    cells = split(line, layout.separator)
+    filled = [cell for cell in cells if cell] or [""]
+    if is_reading(filled[0]) and not any(map(is_summary_word, filled)):
+        return Kind.ROW
+    if len(cells) == layout.width == 1 and not re.search(r"[:=,;\t]", line):
+        return Kind.SUMMARY if is_summary_word(filled[0]) else Kind.ROW
+    if not any(map(is_reading, filled)):
+        has_empty_numbers = len(cells) == layout.width and not any(cells[i] for i in layout.numeric)
+        return Kind.ROW if has_empty_numbers else Kind.TEXT
+    if not layout.labels_are_statistics and any(map(is_summary_word, filled)):
+        return Kind.SUMMARY
+    if layout.separator is None and len(cells) != layout.width:
+        return Kind.TEXT
+    is_labelled = 0 in layout.numeric and re.search(r"[^\W\d]", filled[0]) and not is_reading(filled[0])
+    return Kind.LABELLED if is_labelled and len(cells) > 1 else Kind.ROW
+
+
+def _is_closing_summary(line: str, layout: Layout) -> bool:
+    """Its label may stand in any column, or be a percentile."""
+    cells = split(line, layout.separator)
+    if 0 in layout.numeric and len(cells) > 1 and re.fullmatch(r"[\d.]+%", cells[0]):
+        return True
+    return not layout.labels_are_statistics and any(map(is_summary_word, cells)) and any(map(is_reading, cells))
+
+
+def _mark_closing(lines: Lines, layout: Layout, kinds: Array) -> None:
+    start, earlier = max(lines.size - _CLOSING_LINES, 0), set[str]()
+    for line in lines.text[max(start - _EARLIER_LINES, 0) : start].to_pylist():
+        earlier.update(split(line, layout.separator))
+    for at in reversed(range(start, lines.size)):
+        if kinds[at] == Kind.ROW:
+            words = set(filter(is_summary_word, split(lines.line(at), layout.separator)))
+            if words & earlier or not _is_closing_summary(lines.line(at), layout):
+                break
+            kinds[at] = Kind.SUMMARY
+    # Where all rows have labels, any new label below the first summary is that of another.
+    summaries = np.flatnonzero(kinds == Kind.SUMMARY)
+    if 0 not in layout.numeric and summaries.size and summaries[0] >= start:
+        for at in range(summaries[0], lines.size):
+            if kinds[at] == Kind.ROW and split(lines.line(at), layout.separator)[0] not in earlier:
+                kinds[at] = Kind.SUMMARY
+
+
+def _settle_labelled(lines: Lines, kinds: Array, account: Account) -> None:
+    """A few below the last row stay apart, and all others are rows."""
+    labelled, last_row = np.flatnonzero(kinds == Kind.LABELLED), np.flatnonzero(kinds == Kind.ROW).max(initial=-1)
+    if np.count_nonzero(labelled > last_row) <= _CLOSING_LINES:
+        labelled = labelled[labelled < last_row]
+    kinds[labelled] = Kind.ROW
+    if labelled.size:
+        line = lines.numbers[labelled[0]]
+        account.say(f"line {line} begins with a word where the others have a number, but was used", topic="labelled")
+
+
+def kinds_of(lines: Lines, grid: Grid, layout: Layout, header_line: str, is_last: bool, account: Account) -> Array:
+    is_odd = np.zeros(lines.size, bool) if layout.separator else grid.counts != layout.width
+    if layout.numeric:
+        is_odd |= ~look_ordinary(grid.column(0), grid.column(layout.numeric[0]), layout)
+    kinds = np.zeros(lines.size, np.int8)
+    kinds[is_odd] = [kind_of(line, layout) for line in lines.text.filter(is_odd).to_pylist()]
+    if not layout.begins_with_numbering:
+        # In a single column nothing else tells the header from a faulty value.
+        kinds[pc.equal(lines.text, header_line).to_numpy(zero_copy_only=False)] = Kind.TEXT
+    if is_last:
+        _mark_closing(lines, layout, kinds)
+    _settle_labelled(lines, kinds, account)
+    return kinds

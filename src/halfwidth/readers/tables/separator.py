@@ -1,0 +1,86 @@
+"""Works out a text table's separator from its opening lines."""
+
+import re
+from collections import Counter
+
+import pyarrow as pa
+
+from halfwidth.errors import InputError
+from halfwidth.readers.cells import numbers
+from halfwidth.readers.cells.patterns import is_number, is_quantity, is_value
+from halfwidth.readers.tables.splitting import split
+
+DELIMITERS = ("\t", ";", ",", "|")
+"""In order of preference."""
+_ONE_COLUMN = "\t"
+_SPACES_COUNT_FOR = 0.6  # digits within text, as in "run 7", flatter spaces; a delimiter wins unless it does far worse
+
+
+def usual_width(rows: list[list[str]]) -> int:
+    """The usual number of cells in the rows that hold a number, with rows further down counting for more."""
+    tally: Counter[int] = Counter()
+    for place, row in enumerate(rows):
+        if any(map(is_quantity, row)):
+            tally[len(row)] += place + 1
+    return tally.most_common(1)[0][0] if tally else 0
+
+
+def _score(lines: list[str], separator: str | None) -> float:
+    """The digits that a separator leaves in whole numbers, in rows of the usual width."""
+    rows = [split(line, separator) for line in lines]
+    width = usual_width(rows)
+    cells = [cell for row in rows if len(row) == width for cell in row]
+    if separator is None:
+        return _SPACES_COUNT_FOR * sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if is_quantity(cell)) if width > 1 else -1
+
+
+def _one_column_with_commas(lines: list[str], stated: str | None, place: str) -> bool:
+    """Lines such as 3,25 are two whole numbers or one decimal. The header, or a leading zero, may tell."""
+    body = [line.strip() for line in lines if is_number(line.strip())]
+    tail = [line for line in lines[len(lines) // 2 :] if not is_value(line.strip())]
+    if len(tail) > len(lines) // 10 or not any("," in line for line in body):
+        return False
+    heads = lines[: next(i for i, line in enumerate(lines) if is_number(line.strip()))]
+    mark = numbers.decimal_mark(pa.array(body))
+    if stated == "comma" or (mark == "comma" and any(re.search(r",0\d", line) for line in body)):
+        return True
+    if heads:
+        return len(split(heads[-1], ",")) == 1
+    if stated == "point" or (mark is None and all("." in line for line in body)):
+        return False
+    example = next(line for line in body if "," in line)
+    raise InputError(
+        f"{place}: is {example} one number or two? Pass --decimal comma for one, or --decimal point for two"
+    )
+
+
+def _one_column_of_quantities(lines: list[str], late: list[str]) -> bool:
+    """Such as 963 ms, 67,4% or 1 day, 2:00:00, under a header that is one cell."""
+    if not all(is_quantity(line.strip()) for line in late) or any(is_number(line.strip()) for line in late):
+        return False
+    heads = [line for line in lines if not is_quantity(line.strip())]
+    if not heads:
+        return not any(re.match(r"\s*\d+,\d", line) for line in late)
+    head, row = heads[0], late[0]
+    return len(split(head, ",")) == 1 and not 1 < len(head.split()) == len(row.split())
+
+
+def _one_column_with_spaces(lines: list[str], late: list[str]) -> bool:
+    """Between thousands, as in 1 250,5."""
+    if not all(is_value(line.strip()) for line in late) or not any(re.search(r"\d \d{3}[.,]", x) for x in late):
+        return False
+    words = [line for line in lines if not is_value(line.strip())]
+    return len({len(line.split()) for line in late}) > 1 or (bool(words) and len(words[-1].split()) == 1)
+
+
+def separator_of(lines: list[str], stated: str | None, place: str) -> str | None:
+    """`stated` is the user's decimal mark."""
+    late = lines[len(lines) // 2 :]
+    if _one_column_with_commas(lines, stated, place) or _one_column_of_quantities(lines, late):
+        return _ONE_COLUMN
+    present = [each for each in DELIMITERS if 2 * sum(each in line for line in late) > len(late)]
+    best = max([*present, None], key=lambda separator: _score(late, separator))
+    if best is None and _one_column_with_spaces(lines, late):
+        return _ONE_COLUMN
+    return best
