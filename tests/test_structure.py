@@ -55,7 +55,7 @@ def test_no_imports_form_a_circle():
 
 
 def test_no_module_uses_a_private_name_of_another():
-    of_libraries = {"_replace", "_asdict", "_fields", "_exit", "_cache"}
+    of_libraries = {"_replace", "_asdict", "_fields", "_exit", "_cache", "_load_overload"}
     for module, tree in TREES.items():
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

@@ -26,14 +26,23 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOCK_SECONDS = 10
 
 
+def _prepare_to_load(context: Any) -> None:
+    """Compiled code needs only their symbols. numba would first spend half a second on its compiler."""
+    import numba.cpython.hashing  # noqa: F401
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+
+
 @cache
 def _shared_cache_class() -> type:
     from numba.core.caching import FunctionCache
 
     class SharedCache(FunctionCache):
-        def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        def load_overload(self, signature: Any, context: Any) -> Any:
             try:
-                return super().load_overload(*arguments, **options)
+                _prepare_to_load(context)
+                return self._load_overload(signature, context)
             except Exception:
                 with contextlib.suppress(Exception):
                     self.flush()

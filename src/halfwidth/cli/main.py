@@ -1,6 +1,8 @@
 """The command line. Each command's module is imported only when it runs, which keeps `--help` quick."""
 
 import argparse
+import atexit
+import gc
 import importlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +10,8 @@ from typing import Any, NoReturn
 
 from halfwidth.cli import interrupts
 from halfwidth.errors import InputError, exit_status
+
+_OBJECTS_BETWEEN_COLLECTIONS = 2_000_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -158,5 +162,13 @@ def _dispatch(argv: Sequence[str] | None) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with interrupts.handled_by(interrupts.leave):
-        return exit_status(lambda: _dispatch(argv))
+    # The libraries make many objects that live to the end. Searching them for garbage, again and again and once
+    # more at the exit, would take a third of a short command's time.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        with interrupts.handled_by(interrupts.leave):
+            return exit_status(lambda: _dispatch(argv))
+    finally:
+        gc.set_threshold(*thresholds)

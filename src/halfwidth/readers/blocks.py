@@ -62,41 +62,53 @@ def _tidy(data: bytes) -> bytes:
     return data
 
 
-def _whole_lines(chunks: Iterable[bytes], longest: int) -> Iterator[bytes]:
+class _Text(NamedTuple):
+    data: bytes
+    is_last: bool
+
+
+def _whole_lines(chunks: Iterable[bytes], longest: int) -> Iterator[_Text]:
     """Text that ends at a line's end; at the very end, or past the `longest` line, whatever is left."""
     pending = bytearray()
     for chunk in chunks:
         # A CR at the very end may be part of a CRLF.
-        before_last_crs = len(chunk.rstrip(b"\r"))
-        if end := max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, before_last_crs)) + 1:
-            yield _tidy(b"".join((pending, memoryview(chunk)[:end])))
+        end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, len(chunk.rstrip(b"\r"))) + 1
+        if end:
+            yield _Text(_tidy(b"".join((pending, memoryview(chunk)[:end]))), is_last=False)
             pending.clear()
         pending += chunk[end:]
         if len(pending) > longest:
             break
-    yield _tidy(bytes(pending).rstrip(b"\x1a"))
+    yield _Text(_tidy(bytes(pending).rstrip(b"\x1a")), is_last=True)
 
 
-def _refuse_unless_text(held: bytes, first: int, source: str, longest: int) -> None:
-    if (zero := held.find(b"\0")) >= 0:
-        raise InputError(f"{source}, line {first + count_lines(held[:zero])}: this is not text")
-    if len(held) - held.rfind(b"\n") > longest + 1:
-        line = first + count_lines(held)
-        raise InputError(f"{source}, line {line}: a line may have at most {longest:,} characters")
+def _with_small_edges(texts: Iterator[_Text]) -> Iterator[_Text]:
+    """The same text, cut so that its first part is short, and its last is short but has all the closing lines."""
+    held, is_first = b"", True
+    for data, is_last in texts:
+        if len(data) >= _EDGE and not is_last and not is_first:
+            yield _Text(held, is_last=False)
+            held = b""
+        held += data
+        if is_first and 0 < (end := held.find(b"\n", _EDGE) + 1) < len(held) - _EDGE:
+            yield _Text(held[:end], is_last=False)
+            held, is_first = held[end:], False
+        if len(data) < _EDGE and (end := held.rfind(b"\n", 0, max(len(held) - _EDGE, 0)) + 1) and not is_first:
+            yield _Text(held[:end], is_last=False)
+            held = held[end:]
+    yield _Text(held, is_last=True)
 
 
 def blocks(chunks: Iterator[bytes], head: bytes, source: str, longest: int, is_live: bool) -> Iterator[Block]:
-    """A live source's lines are passed on as soon as they are whole. Another's closing lines come in one block."""
+    """A live source's lines are passed on as soon as they are whole."""
     if encoding := marked_encoding(head):
         chunks = _from_wide_encoding(chunks, encoding, source)
-    held, first, kept_back = b"", 1, 0 if is_live else _EDGE
-    for text in _whole_lines(chunks, longest):
-        held += text
-        _refuse_unless_text(held, first, source, longest)
-        while end := held.rfind(b"\n", 0, max(len(held) - kept_back, 0)) + 1:
-            if first == 1 and end > _EDGE:
-                end = held.find(b"\n", _EDGE) + 1
-            ready, held = held[:end], held[end:]
-            yield Block(ready, first, is_last=False)
-            first += count_lines(ready)
-    yield Block(held, first, is_last=True)
+    texts, first = _whole_lines(chunks, longest), 1
+    for data, is_last in texts if is_live else _with_small_edges(texts):
+        if (zero := data.find(b"\0")) >= 0:
+            raise InputError(f"{source}, line {first + count_lines(data[:zero])}: this is not text")
+        count = count_lines(data)
+        if len(data) - data.rfind(b"\n") > longest + 1:
+            raise InputError(f"{source}, line {first + count}: a line may have at most {longest:,} characters")
+        yield Block(data, first, is_last)
+        first += count

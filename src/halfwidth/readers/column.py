@@ -78,7 +78,11 @@ class Column:
 
     def add(self, cells: Any) -> None:
         if len(cells):
-            self._chunks.append(self._compact(cells))
+            self._chunks.append(cells if isinstance(cells, np.ndarray) else self._compact(cells))
+
+    @property
+    def ends_plain(self) -> bool:
+        return bool(self._chunks) and isinstance(self._chunks[-1], np.ndarray)
 
     def add_blanks(self, count: int) -> None:
         self.add(pa.repeat("", count))

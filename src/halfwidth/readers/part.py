@@ -58,6 +58,8 @@ class Part:
     aliases: dict[str, int] = field(default_factory=dict)
     kept: set[int] | None = None
     """The only columns that will be asked for, once that is known."""
+    plain: set[int] = field(default_factory=set)
+    """Those whose latest rows were all plain numbers."""
     _names: list[str] = field(default_factory=list)
 
     def _given(self) -> list[str]:
@@ -105,7 +107,7 @@ class Piece(NamedTuple):
     lines: range | Array
     """Each row's line, or its index."""
     column: Callable[[int], Any]
-    """The cells of a column as an Arrow array, of text or of the file's own type."""
+    """The cells of a column as an Arrow array, of text or of the file's own type; or if it is `plain`, as floats."""
 
     @property
     def size(self) -> int:

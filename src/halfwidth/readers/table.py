@@ -51,6 +51,7 @@ class Table:
             self._choose_columns(piece)
         for index, column in self.columns.items():
             column.add(piece.column(index))
+        self.part.plain = {index for index, column in self.columns.items() if column.ends_plain}
         self._lines.append(piece.lines)
         self.size += piece.size
 

@@ -93,7 +93,7 @@ class Delimited(TextReader):
         if not self.parts or block.is_last or self.request.is_live or self._rows.first_narrow_row:
             return None
         part = self.parts[-1]
-        if part.kept is None or (columns := clean_columns(block.data, self._layout, part.kept)) is None:
+        if part.kept is None or (columns := clean_columns(block.data, self._layout, part.kept, part.plain)) is None:
             return None
         self._rows.count += (size := len(columns[0]))
         return Piece(part, range(block.first, block.first + size), columns.__getitem__)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -20,27 +21,37 @@ def _has_comments(data: bytes) -> bool:
     return bool(pc.match_substring_regex(pa.array([data], pa.large_string()), f"(?m)^{COMMENT_MARK}")[0].as_py())
 
 
-def clean_columns(data: bytes, layout: Layout, kept: set[int]) -> dict[int, Any] | None:
-    """The text of the kept columns and of a few more; or None if any line needs a closer look."""
-    if layout.separator is None or not layout.numeric or _has_comments(data):
-        return None
-    if b'"' in data and layout.separator.encode() + b' "' in data:  # Arrow knows no quotation after a space
-        return None
-    names = [str(index) for index in sorted(kept | {0, layout.numeric[0]})]
+def _parsed(data: bytes, layout: Layout, texts: set[int], floats: set[int]) -> dict[int, Any] | None:
+    types = {str(index): pa.float64() if index in floats else pa.string() for index in texts | floats}
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=list(map(str, range(layout.width))), block_size=_BYTES_PER_THREAD),
             pyarrow.csv.ParseOptions(delimiter=layout.separator),
-            pyarrow.csv.ConvertOptions(
-                include_columns=names, column_types=dict.fromkeys(names, pa.string()), check_utf8=False
-            ),
+            pyarrow.csv.ConvertOptions(include_columns=list(types), column_types=types, check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
     if table.num_rows != count_lines(data):
         return None
-    columns = {int(name): table[name].combine_chunks() for name in names}
-    if b" " in data or b"\t" in data or not data.isascii():
-        columns = {index: pc.utf8_trim_whitespace(cells) for index, cells in columns.items()}
-    return columns if look_ordinary(columns[0], columns[layout.numeric[0]], layout).all() else None
+    columns = {index: np.concatenate([chunk.to_numpy(False) for chunk in table[str(index)].chunks]) for index in floats}
+    if not all(np.isfinite(values).all() for values in columns.values()):
+        return None
+    return columns | {index: pc.utf8_trim_whitespace(table[str(index)].combine_chunks()) for index in texts - floats}
+
+
+def clean_columns(data: bytes, layout: Layout, kept: set[int], plain: set[int]) -> dict[int, Any] | None:
+    """The kept columns and a few more; or None if any line needs a closer look.
+
+    Those that were `plain` so far come as floats if they still are, and all others as text.
+    """
+    if layout.separator is None or not layout.numeric or not data or _has_comments(data):
+        return None
+    if b'"' in data and layout.separator.encode() + b' "' in data:  # Arrow knows no quotation after a space
+        return None
+    first_numeric = layout.numeric[0]
+    needed = kept | {0, first_numeric}
+    columns = _parsed(data, layout, needed, plain) or (_parsed(data, layout, needed, set()) if plain else None)
+    if columns is None or not look_ordinary(columns[0], columns[first_numeric], layout).all():
+        return None
+    return columns

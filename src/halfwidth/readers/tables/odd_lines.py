@@ -30,11 +30,11 @@ class Kind(enum.IntEnum):
 
 def look_ordinary(first_cells: Any, first_numbers: Any, layout: Layout) -> Array:
     """Which rows need no closer look, by their first and their first numeric column."""
-    if plainly(first_numbers, Marks()) is None:
-        is_ordinary = matches(first_numbers, layout.pattern)
-    else:
+    if isinstance(first_numbers, np.ndarray) or plainly(first_numbers, Marks()) is not None:
         is_ordinary = np.ones(len(first_numbers), bool)
-    if 0 not in layout.numeric and not layout.labels_are_statistics:
+    else:
+        is_ordinary = matches(first_numbers, layout.pattern)
+    if 0 not in layout.numeric and not layout.labels_are_statistics and not isinstance(first_cells, np.ndarray):
         is_ordinary &= ~matches(first_cells, SUMMARY_WORD)
     return is_ordinary
 
