@@ -41,6 +41,7 @@ benchmark: .venv/.installed-benchmark .venv/.line-solver
 	$(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/questions.py
+	$(BIN)/python benchmarks/reading.py
 
 # The published run: everything but the raw shards, and the figures that the page already holds.
 reference: paper

@@ -132,7 +132,7 @@ def test_cmdstan_marks_its_warm_up(tmp_path):
         ("1,25\n3,5\n4,75\n", "one number or two"),
         (CSV.replace("time", "wait"), "several columns are called 'wait'"),
         (CSV.replace("wait", "waits"), "did you mean 'waits'"),
-        ("#! FIELDS t wait\n1 2\n#! FIELDS t x\n3 4\n", "line 3: the header changes part-way"),
+        ("#! FIELDS t wait\n1 2\n#! FIELDS t x\n3 4\n", "line 4: the header changes part-way"),
         ("", "no rows"),
         ("time,wait\n", "no table of numbers"),
         (b"PK\x03\x04....", "cannot be read as a workbook"),

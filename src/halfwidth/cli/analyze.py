@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import os
-import sys
 from collections.abc import Iterable, Iterator
 
 from halfwidth.analysis.arguments import between, choice
@@ -15,11 +14,10 @@ from halfwidth.cli.analyzing.picked import Failure, Picked
 from halfwidth.cli.analyzing.warmups import warmup_of
 from halfwidth.cli.file_options import request_of
 from halfwidth.cli.read_progress import ReadProgress
-from halfwidth.cli.text import printable
+from halfwidth.cli.text import printable, tell_notes
 from halfwidth.errors import InputError, tell
 from halfwidth.estimators.registry import ESTIMATORS
-from halfwidth.readers import runs
-from halfwidth.readers.files import read_file
+from halfwidth.readers.files import read_file, which_run
 
 _NEEDS = {"paired": "compare", "clock": "warmup_time"}
 _EXCLUDES = {
@@ -67,9 +65,7 @@ class _Files:
         for file in self._arguments.files:
             with contextlib.closing(ReadProgress()) as progress:
                 reading = read_file(file, self._request._replace(progress=progress))
-            # Another run may have what this one lacks, so a refusal says which was used.
-            used = reading.reader.account.said(runs.TOPIC)
-            self.which_run = f" ({used})" if used and len(reading.reader.parts) > 1 else ""
+            self.which_run = which_run(reading.reader)
             try:
                 yield from pick(reading, self._arguments)
             except InputError as error:
@@ -94,8 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         sound = [each for each in series if isinstance(each, Picked)]
         write_findings(sound, found, files.notes + left_out + messages[:_MOST_FAILURES_TOLD], arguments)
-    for note in files.notes if arguments.json else files.notes + left_out:
-        print(f"note: {printable(note)}", file=sys.stderr)
+    tell_notes(files.notes if arguments.json else files.notes + left_out)
     print(output.as_entries(found, arguments) if arguments.json else output.as_text(found, arguments), flush=True)
     for message in messages[:_MOST_FAILURES_TOLD]:
         tell(message)

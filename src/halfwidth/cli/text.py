@@ -2,12 +2,18 @@
 
 import json
 import math
+import sys
 from typing import Any
 
 
 def printable(text: str) -> str:
     """Users' text without the characters that would steer a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def tell_notes(notes: list[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr, flush=True)
 
 
 def aligned(rows: list[list[str]], left: int) -> str:

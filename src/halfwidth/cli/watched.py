@@ -2,14 +2,13 @@
 
 import argparse
 import itertools
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 
 from halfwidth.analysis.angles import Direction, direction, usual_start
 from halfwidth.cli.file_options import period_of, request_of, unknown_group, weight_warnings
-from halfwidth.cli.text import printable
+from halfwidth.cli.text import tell_notes
 from halfwidth.errors import InputError
 from halfwidth.jit import Floats
 from halfwidth.readers.account import counted
@@ -101,7 +100,7 @@ class Columns:
         if len(arguments.by or ()) != len(arguments.group or ()):
             raise InputError("only one series can be watched, so give one --group for each --by")
         self._columns: list[_Watched] = []
-        self._told: set[str] = set()
+        self._has_told_the_run = False
         self._skipped, self._groups_seen = 0, dict[str, None]()
         self._stream: Stream
         self._windows: Windows
@@ -158,19 +157,21 @@ class Columns:
                 )
             return
         self._choose(Table.end_to_end(opening).rows(0, min(size, FEWEST_ROWS)))
-        for count, table in enumerate(itertools.chain(opening, tables)):
+        if not self._stream.may_join:  # the user should not have to wait hours to learn of the wrong run
+            self._tell_which_run()
+        for table in itertools.chain(opening, tables):
             yield from self._values(table)
-            if count == 0:
-                self.tell_notes(is_over=False)
 
-    def tell_notes(self, is_over: bool = True) -> None:
-        notes = self._stream.notes() if is_over else self._stream.which_run()
-        if self._skipped and is_over:
-            notes.append(f"{self._stream.reader.source}: skipped {counted(self._skipped, 'row')} with a missing value")
-        for note in notes:
-            if note not in self._told:
-                print(f"note: {printable(note)}", file=sys.stderr, flush=True)
-        self._told.update(notes)
+    def _tell_which_run(self) -> None:
+        if not self._has_told_the_run and (notes := self._stream.which_run()):
+            tell_notes(notes)
+            self._has_told_the_run = True
+
+    def tell_notes(self) -> None:
+        self._tell_which_run()
+        tell_notes(self._stream.notes())
+        if self._skipped:
+            tell_notes([f"{self._stream.reader.source}: skipped {counted(self._skipped, 'row')} with a missing value"])
 
     def warnings(self, used: int) -> list[list[str]]:
         """For each column, about its first `used` values."""

@@ -14,6 +14,7 @@ from halfwidth.readers.cells.patterns import matches
 
 _SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SHORTEST_SERIES = 10
+_CLOCK_FALLS = 0.05  # of its steps: a time of day goes back only at midnight
 _FILLED_SHARE, _NUMBER_SHARE = 0.5, 0.2
 
 
@@ -149,7 +150,7 @@ class Column:
         if not matches(sample_of(self._unread()), f"{patterns.QUANTITY}|{patterns.MISSING}").all():
             return False
         values = self.numbers(place)
-        is_clock = isinstance(self.notation, Duration) and np.mean(values[1:] < values[:-1]) < 0.05
+        is_clock = isinstance(self.notation, Duration) and np.sum(values[1:] < values[:-1]) < _CLOCK_FALLS * values.size
         return not (is_clock or np.isnan(values).all())
 
     def _choose_notation(self, unread: Any) -> Notation:

@@ -45,6 +45,12 @@ def _without_unlabelled_summary(table: Table) -> Table:
     return table
 
 
+def which_run(reader: Reader) -> str:
+    """For the end of a refusal, since another run may have what this one lacks."""
+    used = reader.account.said(runs.TOPIC)
+    return f"; {used}" if used and len(reader.parts) > 1 else ""
+
+
 def read_file(path: str, request: Request) -> Reading:
     """`path` may be - for standard input."""
     reader, blocks = open_file(path, request)
@@ -58,4 +64,8 @@ def read_file(path: str, request: Request) -> Reading:
     if not by_part:
         raise InputError(f"{reader.source}: there are no rows of data")
     tables = runs.choose([by_part.get(part) or Table(part, request) for part in reader.parts], reader)
-    return Reading([_without_unlabelled_summary(table) for table in tables], reader)
+    if not any(table.size for table in tables):
+        raise InputError(f"{reader.source}: there are no rows of data{which_run(reader)}")
+    if empty := [str(table.part.number) for table in tables if not table.size]:
+        reader.account.say(f"there are no rows in {reader.part_name} {runs.listed(empty)}")
+    return Reading([_without_unlabelled_summary(table) for table in tables if table.size], reader)

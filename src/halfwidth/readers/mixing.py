@@ -12,10 +12,11 @@ from halfwidth.readers.clocks import is_clock_name, is_even, runs_forward
 from halfwidth.readers.column import Labels
 from halfwidth.readers.selection import Selection
 from halfwidth.readers.units import units_beside
-from halfwidth.readers.witnesses import MOST_SERIES, Label, cycles
+from halfwidth.readers.witnesses import MOST_SERIES, Label, cycles, is_stacked
 
 _RESTART = 0.05  # a fall over this share of a clock's range
 _RARE = 0.02  # of the rows; a clock that goes back more often belongs to a log that is not in order
+_ALWAYS_RARE = 3
 _OFTEN = 0.3
 _EXPLAINED = 0.8  # of the variance, by the means of a label's groups
 _LISTED = 4
@@ -37,7 +38,7 @@ def _disordered_clocks(rows: Selection) -> dict[str, Floats]:
 
 
 def _is_rare(places: Array, times: Floats) -> bool:
-    return 0 < places.size <= max(_RARE * times.size, 1)
+    return 0 < places.size <= max(_RARE * times.size, _ALWAYS_RARE)
 
 
 def _is_overlap(name: str, times: Floats, counts_ties: bool) -> bool:
@@ -96,32 +97,25 @@ def _explained(values: Floats, labels: Labels) -> float:
         return float(between / np.sum(deviations * deviations))
 
 
-def _tells_series_apart(label: Label, labels: Labels, values: Floats) -> bool:
-    """A customer's class, which comes at random and matters little, does not."""
-    if label.is_named or not label.is_text:
-        return label.is_named
-    is_stacked = np.count_nonzero(np.diff(labels.codes)) == len(labels.names) - 1
-    return is_stacked or cycles(labels.codes, len(labels.names)) or _explained(values, labels) > _EXPLAINED
-
-
 class Mixing:
     def __init__(self, rows: Selection) -> None:
         self._rows, self._labels = rows, dict(self._varying_labels(rows))
         self._warnings: list[str] = []
         for name, times in _disordered_clocks(rows).items():
-            if not self._warnings:
+            # Labels that take turns, as in 1, 2, 3, 1, 2, 3, restart too. What they are shows in another clock.
+            if not self._warnings and not any(label.name == name and label.is_named for label in self._labels):
                 self._warnings = self._about_clock(name, times)
 
     @staticmethod
     def _varying_labels(rows: Selection) -> Iterator[tuple[Label, Labels]]:
         for label in rows.table.witnesses.labels:
-            index = rows.table.names.index(label.name)
-            labels = rows.labels(index)
-            if 1 < len(labels.names) <= min(MOST_SERIES, rows.size / 2) and not units_beside(rows, index - 1):
+            labels = rows.labels(rows.table.names.index(label.name))
+            if 1 < len(labels.names) <= min(MOST_SERIES, rows.size / 2):
                 yield label, labels
 
     def _about_clock(self, name: str, times: Floats) -> list[str]:
-        cause = next((label for label, labels in self._labels.items() if _puts_in_order(labels, times)), None)
+        others = {label: labels for label, labels in self._labels.items() if label.name != name}
+        cause = next((label for label, labels in others.items() if _puts_in_order(labels, times)), None)
         advice = f"separate them with {_by(cause, self._rows) if cause else '--by'}"
         steps = np.diff(times)
         falls = np.flatnonzero(steps < 0)
@@ -130,7 +124,7 @@ class Mixing:
         if restarts.size:
             place = self._rows.place(int(restarts[0]) + 1)
             warning = f"'{name}' restarts at {place}, so this may be {restarts.size + 1} runs stacked; {advice}"
-        elif _is_rare(falls, times) and is_clock_name(name):
+        elif (_is_rare(falls, times) and is_clock_name(name)) or (falls.size and is_even(steps)):
             warning = (
                 f"'{name}' goes back at {self._rows.place(int(falls[0]) + 1)}; if the run was restarted there, "
                 "some of it counts twice, and `analyze --overlap drop` keeps only the later rows"
@@ -147,11 +141,24 @@ class Mixing:
             del self._labels[cause]
         return [warning]
 
+    def _matters(self, label: Label, labels: Labels, name: str, values: Floats) -> bool:
+        """A customer's class, which comes at random and says little about the values, does not."""
+        table = self._rows.table
+        index, own = table.names.index(label.name), table.names.index(name)
+        if units_beside(self._rows, index - 1):
+            return own == index + 1  # they may be its units too, and only those that follow a column are converted
+        if label.is_named or (label.is_text and index == own + 1 and not table.part.headings[index]):
+            return True
+        is_laid_out = is_stacked(labels.codes, len(labels.names)) or cycles(labels.codes, len(labels.names))
+        if label.is_text and is_laid_out:
+            return True
+        return (label.is_text or is_laid_out) and _explained(values, labels) > _EXPLAINED
+
     def warnings(self, name: str, values: Floats) -> list[str]:
         """For the column with this name and these values."""
         found = list(self._warnings)
         for label, labels in self._labels.items():
-            if label.name != name and _tells_series_apart(label, labels, values):
+            if label.name != name and self._matters(label, labels, name, values):
                 listed = [f"{each:.30}" for each in labels.names[:_LISTED]]
                 if len(labels.names) > _LISTED:
                     listed.append("...")

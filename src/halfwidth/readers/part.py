@@ -41,10 +41,12 @@ class Part:
     """Its name as a group, if that is not its number."""
     decimal: str | None = None
     """The decimal mark that its first rows show."""
+    units: list[str] = field(default_factory=list)
+    """From a row of their own."""
     warmup: int = 0
     """Rows that the file itself marks as warm-up."""
     aside: str | None = None
-    """Why it is used only if it is asked for by its number."""
+    """Why it is used only if it is asked for by its number. It reads on from its name."""
     is_finished: bool = False
     continues: bool = False
     """Whether its first row repeats the last of the part before."""

@@ -47,19 +47,24 @@ class RunChoice(NamedTuple):
         return max((each[-1] for each in self.ranges), default=0)
 
 
-def _listed(items: list[str]) -> str:
+def listed(items: list[str]) -> str:
     return ", ".join(items if len(items) <= _LISTED else [*items[: _LISTED - 1], "...", items[-1]])
+
+
+def _asides(reader: Reader, used: list[Part]) -> str:
+    unused = sorted(set(reader.parts) - set(used), key=lambda part: part.number)
+    return listed([f"{reader.part_name} {part.number} {part.aside}" for part in unused if part.aside])
 
 
 def what_was_used(reader: Reader, used: list[Part], is_all_read: bool = True) -> str:
     name, count = reader.part_name, len(reader.parts)
-    numbers = _listed([str(part.number) for part in used]) + (f" of {count}" if is_all_read else "")
+    numbers = listed([str(part.number) for part in used]) + (f" of {count}" if is_all_read else "")
     where = "" if used[0].line is None else f", from line {used[0].line},"
     text = f"{name} {numbers}{where} was used" if len(used) == 1 else f"{name}s {numbers}{where} were joined"
-    if aside := [f"{part.number} is {part.aside}" for part in reader.parts if part.aside and part not in used]:
-        text += f" ({_listed(aside)})"
+    if aside := _asides(reader, used):
+        text += f" ({aside})"
     if count > 1 or not is_all_read:
-        text += "; choose with --run, such as --run 2, --run 1-2, --run last or --run all"
+        text += "; choose with --run: 2, 1-2, first, last or all"
     return text
 
 
@@ -73,10 +78,13 @@ def refuse_absent(choice: RunChoice, reader: Reader) -> None:
 def refuse_unjoinable(first: Part, other: Part, request: Request) -> None:
     """The columns asked for must have the very same names, units included. If none is asked for, all must."""
 
+    def with_unit(part: Part, index: int) -> str:
+        return " ".join([part.names[index], *part.units[index : index + 1]]).strip()
+
     def asked_for(part: Part) -> set[str]:
         if not request.columns:
-            return set(part.names)
-        return {part.names[index] for name in request.names for index in part.search(name)}
+            return {with_unit(part, index) for index in range(len(part.names))}
+        return {with_unit(part, index) for name in request.names for index in part.search(name)}
 
     if differing := sorted(asked_for(first) ^ asked_for(other)):
         raise InputError(
@@ -117,12 +125,14 @@ def _joined(tables: list[Table], reader: Reader) -> Table:
     return Table.end_to_end(rests)
 
 
-def _set_small_tables_aside(tables: list[Table]) -> None:
-    """Settings above the data, or results below it, under a header of their own."""
-    main = max(tables, key=lambda table: table.size)
+def _set_other_tables_aside(tables: list[Table]) -> None:
+    """Settings above the data, results below it, or a table that has nothing in common with the one asked for."""
+    main = max(tables, key=lambda table: (bool(table.columns), table.size))
     for table in tables:
         if table.size < _SHORTEST_SERIES <= main.size and set(table.names) != set(main.names):
-            table.part.aside = f"a table of {counted(table.size, 'row')}"
+            table.part.aside = f"is a table of {counted(table.size, 'row')}"
+        elif table.size and not table.columns and set(table.names).isdisjoint(main.names):
+            table.part.aside = "has other columns"
 
 
 def choose(tables: list[Table], reader: Reader) -> list[Table]:
@@ -130,13 +140,12 @@ def choose(tables: list[Table], reader: Reader) -> list[Table]:
     choice = RunChoice.of(reader.request.runs)
     refuse_absent(choice, reader)
     word = None if choice.ranges else choice.word or reader.default_runs
-    if reader.default_runs != "last":
-        _set_small_tables_aside(tables)
+    if reader.default_runs == "all":
+        _set_other_tables_aside(tables)
     usable = [table for table in tables if not table.part.aside] or tables
     if word == "each":
-        for table in tables:
-            if table not in usable:
-                reader.account.say(f"{reader.part_name} {table.part.number} is {table.part.aside}, and was not used")
+        if len(usable) < len(tables):
+            reader.account.say(f"not used: {_asides(reader, [table.part for table in usable])}")
         return _with_the_columns(usable, reader.request)
     if word == "first":
         usable = usable[:1]

@@ -61,7 +61,7 @@ class Stream:
             for name in self._request.columns:
                 part.find(name)
             if part.aside:
-                message += f", but for {self.reader.part_name} 1, which is {part.aside}; --run 1 takes it"
+                message += f", but for {self.reader.part_name} 1, which {part.aside}; --run 1 takes it"
         raise InputError(message)
 
     def _admitted(self, piece: Piece) -> Piece:
@@ -106,8 +106,12 @@ class Stream:
             witnesses = witnesses or table.witnesses
             yield table
 
+    @property
+    def may_join(self) -> bool:
+        return self._takes_all or sum(map(len, self._choice.ranges)) > 1
+
     def which_run(self) -> list[str]:
-        if len(self.reader.parts) == 1 and self.reader.default_runs != "last":
+        if not self.used or (len(self.reader.parts) == 1 and self.reader.default_runs != "last"):
             return []
         return [f"{self.reader.source}: {runs.what_was_used(self.reader, self.used, is_all_read=False)}"]
 
@@ -115,4 +119,4 @@ class Stream:
         account = Account(self.reader.source)
         for each in (self.reader.account, *(part.account for part in self.used)):
             account.add(each)
-        return self.which_run() + account.notes()
+        return account.notes()

@@ -1,5 +1,6 @@
 """Chooses the few columns, beyond those asked for, that can show whether a table mixes different series."""
 
+import math
 import re
 from collections.abc import Container
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.errors import InputError
-from halfwidth.jit import Array
+from halfwidth.jit import Array, Floats
 from halfwidth.readers.cells.numbers import Marks
 from halfwidth.readers.clocks import is_clock_name, runs_forward, times_in
 from halfwidth.readers.column import Column
@@ -21,9 +22,19 @@ _SERIES = (
     r"variable|var|name|metric|key|param(?:eter)?|series|resource|module|tag|scenario|config|experiment|measure(?:ment)?"
     r"|statistic|observable|quantity|vector|units?"
 )
-_CALENDAR = (
-    r"(?:sec(?:ond)?|min(?:ute)?|hour|h|(?:week)?day|week|month|quarter|shift|phase|age|.*_of_(?:day|week|year))s?"
-)
+_CALENDAR: dict[str, float] = {
+    "sec": 60,
+    "second": 60,
+    "min": 60,
+    "minute": 60,
+    "h": 24,
+    "hour": 24,
+    "day": 31,
+    "weekday": 7,
+    "week": 53,
+}
+_CALENDAR |= {"month": 12, "quarter": 4, "shift": 4, "phase": math.inf, "age": math.inf}
+"""The highest value of what starts again by its nature."""
 
 
 def _is_called(pattern: str, name: str) -> bool:
@@ -39,6 +50,11 @@ def is_run_name(name: str) -> bool:
 def cycles(codes: Array, count: int) -> bool:
     """Whether `count` labels take turns."""
     return bool(1 < count < codes.size / 2 and np.array_equal(codes[count:], codes[:-count]))
+
+
+def is_stacked(codes: Array, count: int) -> bool:
+    """Whether each of `count` labels has one stretch of rows."""
+    return bool(np.count_nonzero(np.diff(codes)) == count - 1)
 
 
 class Label(NamedTuple):
@@ -59,14 +75,21 @@ class Witnesses(NamedTuple):
         return Witnesses(clocks, [label for label in self.labels if label.name in names])
 
 
+def _is_calendar(name: str, values: Floats) -> bool:
+    name = name.lower()
+    return "_of_" in name or bool(np.nanmax(values) <= _CALENDAR.get(name.removesuffix("s"), -math.inf))
+
+
 def _is_clock(name: str, column: Column, size: int) -> bool:
-    if not is_clock_name(name) and (size < FEWEST_ROWS or not column.is_plain() or _is_called(_CALENDAR, name)):
+    if not is_clock_name(name) and (size < FEWEST_ROWS or not column.is_plain()):
         return False
     try:
         times = times_in(column, "day-first", str)
     except InputError:
         return False
     if times is None or np.isnan(times.readings).all():
+        return False
+    if _is_calendar(name, times.readings):
         return False
     return size < FEWEST_ROWS or runs_forward(np.diff(times.readings))
 
@@ -79,8 +102,11 @@ def _label(name: str, column: Column, size: int) -> Label | None:
     codes, names = column.labels()
     if len(names) > min(MOST_SERIES, max(size / 2, FEWEST_ROWS / 2)) or not any(names):
         return None
-    if is_named or (cycles(codes, len(names)) if is_plain else not column.is_quantity(str)):
-        return Label(is_named, not is_plain, name)
+    if not is_plain:
+        return Label(is_named, True, name) if is_named or not column.is_quantity(str) else None
+    are_few = 1 < len(names) <= size / FEWEST_ROWS and not any("." in each for each in names)
+    if is_named or cycles(codes, len(names)) or (are_few and is_stacked(codes, len(names))):
+        return Label(is_named, False, name)
     return None
 
 
@@ -94,9 +120,12 @@ def witnesses_in(piece: Piece, marks: Marks) -> Witnesses:
             label = _label(name, column, sample.size)
         except InputError:
             continue
-        if label and index not in piece.part.bookkeeping and not is_clock_name(name):
+        if is_clock_name(name) or index in piece.part.bookkeeping:
+            label = None
+        if label:
             labels.append(label)
-        elif _is_clock(name, column, sample.size):
+        # A counter that restarts often has few values too.
+        if not (label and label.is_text) and _is_clock(name, column, sample.size):
             clocks.append(name)
     clocks.sort(key=lambda name: not is_clock_name(name))
     labels.sort(key=lambda label: (not label.is_named, not label.is_text))

@@ -47,11 +47,13 @@ def _interval(question: Question, level: float, arguments: argparse.Namespace) -
         return quantile(values, question.quantile, level, times, **options)
     if are_replications or len(question.series) > 1:
         return pool(values, level, times=times, **options)
-    if 1 < values.size < SHORTEST and times is None and not (first.warmup or first.marked):
-        raise InputError(
-            f"the series is too short: it has {values.size} values, and an interval needs at least {SHORTEST}; "
-            "if each row is an independent run, pass --replications"
-        )
+    if values.size < SHORTEST and times is None and not first.warmup:
+        needs = f"and an interval needs at least {SHORTEST}"
+        if first.marked:
+            raise InputError(f"the series is too short: it has {values.size} values after the warm-up, {needs}")
+        if values.size > 1:
+            advice = "if each row is an independent run, pass --replications"
+            raise InputError(f"the series is too short: it has {values.size} values, {needs}; {advice}")
     return interval(values, level=level, times=times, **options)
 
 

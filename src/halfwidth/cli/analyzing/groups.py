@@ -31,8 +31,10 @@ class Group(NamedTuple):
 def _labels_of_parts(reading: Reading) -> list[dict[str, str]]:
     """Parts need them only if an output's name does not tell them apart."""
     parts = [table.part for table in reading.tables]
-    names = Counter(name for part in parts for i, name in enumerate(part.names) if i and i not in part.bookkeeping)
-    names.update(part.names[0] for part in parts if len(part.names) == 1 or part.line is None)
+    names: Counter[str] = Counter()
+    for table in reading.tables:
+        asked = {index for name in table.request.columns for index in table.part.search(name)}
+        names.update(table.names[index] for index in asked or table.columns.keys() - table.part.bookkeeping)
     if max(names.values(), default=0) < 2:
         return [{} for _ in parts]
     if all(part.label for part in parts) and len({(part.label, *part.names) for part in parts}) == len(parts):
@@ -56,12 +58,7 @@ def _split(table: Table, labels: dict[str, str], by: list[str]) -> list[Group]:
 def groups_of(reading: Reading, arguments: argparse.Namespace) -> list[Group]:
     groups, source = list[Group](), reading.reader.source
     for table, labels in zip(reading.tables, _labels_of_parts(reading), strict=True):
-        if table.size:
-            groups += _split(table, labels, list(dict.fromkeys(arguments.by or ())))
-        else:
-            reading.reader.account.say(f"{reading.reader.part_name} {table.part.number} has no rows")
-    if not groups:
-        raise InputError(f"{source}: there are no rows of data")
+        groups += _split(table, labels, list(dict.fromkeys(arguments.by or ())))
     if not arguments.group:
         return groups
     if not groups[0].labels:

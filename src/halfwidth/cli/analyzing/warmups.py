@@ -62,6 +62,7 @@ def _before_time(rows: Selection, arguments: argparse.Namespace) -> Cut:
     clock = _own_clock(rows) if arguments.clock is None else table.part.find(arguments.clock)
     is_early = rows.times(clock) < table.times(clock).reading_at(arguments.warmup_time, "--warmup-time")
     marked = int(is_early.sum())
+    table.say_notation(clock)
     if arguments.clock is None:
         table.part.account.say(f"the warm-up ends by '{table.names[clock]}' (--clock names another); rows count alike")
     if not is_early[:marked].all():
@@ -81,6 +82,7 @@ def cut_of(rows: Selection, time: int | None, arguments: argparse.Namespace) -> 
             f"values are weighted by the time between rows; for a mean over rows, such as customers, "
             f"give --clock {table.names[time]} in place of --time"
         )
+        table.say_notation(time)
         return Cut(rows, 0, UntilTime(reading)) if times.origin is None else Cut(rows, 0, UntilTime(0.0), reading)
     if not table.part.warmup:
         return Cut(rows, 0, warmup)

@@ -86,6 +86,7 @@ def parse(cells: Any, order: str | None, place: Place) -> tuple[Array, str | Non
     dated = pc.if_else(matches(cells, DATE), cells, None)
     text, order = _year_first(dated, order, place)
     text = pc.replace_substring_regex(text, f"^({_TWELVE_HOURS})$", _ANY_DAY + r"\1")
+    text = pc.replace_substring_regex(text, r"^(\d+/\w{3}/\d{4}):", r"\1 ")  # as in a web server's log
     return _with_pandas(text), order
 
 

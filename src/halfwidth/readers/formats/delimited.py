@@ -1,13 +1,14 @@
 """A table with a row on each line, as CSV is. Several programs' formats are this, with rules of their own."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 import numpy as np
 
 from halfwidth.errors import InputError
 from halfwidth.readers.blocks import Block
 from halfwidth.readers.cells.patterns import matches
+from halfwidth.readers.clocks import is_clock_name
 from halfwidth.readers.formats.base import Opening, TextReader
 from halfwidth.readers.limits import MAX_HEADER_CHANGES, MAX_WITHOUT_ROWS
 from halfwidth.readers.lines import NUMBERED_ROW, Lines
@@ -21,7 +22,7 @@ from halfwidth.readers.tables.layout import Layout, before_a_column_ends, first_
 from halfwidth.readers.tables.odd_lines import Kind, kinds_of
 from halfwidth.readers.tables.rows import Rows
 from halfwidth.readers.tables.separator import separator_of
-from halfwidth.readers.tables.splitting import Grid, not_closed, with_whole_rows
+from halfwidth.readers.tables.splitting import Grid, not_closed, split, with_whole_rows
 
 
 class Delimited(TextReader):
@@ -80,6 +81,8 @@ class Delimited(TextReader):
             cut_line.is_usable(cut_line.Ending.CUT, quoted_from, self.account)
         elif block.ends_open and content.size and content.numbers[-1] == lines.numbers[-1]:
             content = self._rows.without_cut_line(content)
+        if self._layout.width == 1:
+            self._count_empty_lines(lines, content, comments)
         closing = yield from self._carefully(content, comments.between(0, quoted_from or math.inf), block.is_last)
         if block.is_last:
             self._close(closing)
@@ -125,11 +128,19 @@ class Delimited(TextReader):
                     return (yield from self._carefully(*rest, is_last))
                 following = content.part(rows[row])
                 counting = self.begin(self._new_run(names, gap.first), gap.comments, following)
+                self.parts[-1].units = self._units_in(gap.texts.values()) or self.parts[-2].units
                 done = row + following.size - counting.size
         yield from self._rows.pieces(content, grid, rows[done:])
         if is_last:
             self._rows.note_set_apart(content, rows[done:])
         return closing
+
+    def _count_empty_lines(self, lines: Lines, content: Lines, comments: Lines) -> None:
+        """In a single column they may be missing values."""
+        first = lines.numbers[0] if self._rows.count else content.numbers.min(initial=lines.numbers[-1])
+        among = np.arange(first, content.numbers.max(initial=0))
+        if (empty := np.setdiff1d(among, np.append(content.numbers, comments.numbers), assume_unique=True)).size:
+            self.parts[-1].account.skip("without a value", int(empty[0]), empty.size)
 
     def _sorted_out(self, lines: Lines) -> tuple[Lines, Lines]:
         content, comments = lines.sorted_out(self._has_numbered_rows)
@@ -171,12 +182,19 @@ class Delimited(TextReader):
                 if is_delimited or header.has_any(names, present) or width != self._layout.width:
                     return names
         names = self.names_in(gap.comments, separator, width) if gap.comments else None
-        if names and (header.has_any(names, present) or width != self._layout.width):
+        is_like_the_first = names and any(present) and is_clock_name(names[0])
+        if names and (header.has_any(names, present) or is_like_the_first or width != self._layout.width):
             return names
         return None
 
+    def _units_in(self, lines: Iterable[str]) -> list[str]:
+        rows = (split(line, self._layout.separator) for line in lines if not header.is_rule(line))
+        return next((cells for cells in rows if header.are_units(cells)), [])
+
     def _is_new_page(self, gap: Gap) -> bool:
         if self.repeat_begins_a_run or self.request.runs or any(map(self.divides, gap.texts.values())):
+            return False
+        if self._units_in(gap.texts.values()) not in ([], self.parts[-1].units):
             return False
         advice = "the rows were joined; if these are several runs, choose with --run"
         self.account.say(f"the header repeats at line {gap.first}, and {advice}", topic="repeat")
@@ -218,6 +236,7 @@ class Delimited(TextReader):
             )
         elif layout.begins_with_numbering and part.headings == [""] and self.request.has_header:
             part.account.say(f"line {part.line}, 0, was taken for a value; if pandas wrote it, pass --warmup 1")
+        part.units = self._units_in(content.text[above + 1 : found.start].to_pylist())
         first_row = int(content.numbers[found.start])
         rows = self.begin(part, comments.between(0, first_row).text.to_pylist(), content.part(found.start))
         return rows, comments.between(first_row, math.inf)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from halfwidth.errors import InputError
 from halfwidth.readers import limits
+from halfwidth.readers.account import counted
 from halfwidth.readers.blocks import Block
 from halfwidth.readers.formats.base import Opening, TextReader
 from halfwidth.readers.formats.json_values import as_cell, decode, flattened, is_scalar, too_deep
@@ -124,6 +125,11 @@ class JsonDocument(TextReader):
             raise InputError(
                 f"{place}: the JSON is damaged or cut short: {error.msg} at character {error.colno}"
             ) from None
-        yield from self._tables(document, "", 0)
+        pieces = list(self._tables(document, "", 0))
+        longest = max((piece.size for piece in pieces), default=0)
+        for piece in pieces:
+            if piece.size < _SERIES <= longest:
+                piece.part.aside = f"has only {counted(piece.size, 'row')}"
+        yield from pieces
         if not self.parts:
             raise InputError(f"{self.source}: this JSON has no list of values or of records")

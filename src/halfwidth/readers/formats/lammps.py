@@ -22,7 +22,7 @@ _MULTI = re.compile(r"-{5,} Step +(\d+) -+ CPU = *(\S+) \(sec\) -+")
 _END = re.compile(r"\s*(?:Loop time of(?:.* for (\d+) steps)?|ERROR)")
 _SHAKE = re.compile(r"(?:SHAKE|RATTLE) stats .* on step (\d{1,18})")
 _MINIMISES = re.compile(r"\s*minimize\s|Setting up \S+ style minimization|Setting up minimization")
-_MINIMISATION = "a minimisation"
+_MINIMISATION = "is a minimisation"
 _FOREIGN = "within the run that are no thermo output"
 
 
@@ -180,7 +180,7 @@ class Lammps(TextReader):
         elif (end := _END.match(line)) or re.match(rf"{_MEMORY}|LAMMPS \(", line):  # or a killed run's successor
             self._running.end()
             if end and end[1] == "0" and self._running.rows.count <= 1:
-                self.parts[-1].aside = self.parts[-1].aside or "of 0 steps"
+                self.parts[-1].aside = self.parts[-1].aside or "has 0 steps"
             self._running = None
             self._between_runs(number, line, has_end)
         else:

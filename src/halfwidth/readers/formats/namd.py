@@ -51,9 +51,9 @@ class Namd(TextReader):
             self._titles = line.split()
             self._end_run()
         elif command := re.match(r"TCL: (Minimizing|Running) for (\d+) steps", line):
-            self._aside = "of 0 steps" if command[2] == "0" else None
+            self._aside = "has 0 steps" if command[2] == "0" else None
             if command[1] == "Minimizing":
-                self._aside = "a minimisation"
+                self._aside = "is a minimisation"
             self._end_run()
 
     def read(self, block: Block) -> Iterator[Piece]:

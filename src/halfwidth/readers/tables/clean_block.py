@@ -27,7 +27,7 @@ def _parsed(data: bytes, layout: Layout, texts: set[int], floats: set[int]) -> d
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=list(map(str, range(layout.width))), block_size=_BYTES_PER_THREAD),
-            pyarrow.csv.ParseOptions(delimiter=layout.separator),
+            pyarrow.csv.ParseOptions(delimiter=layout.separator or "\t"),
             pyarrow.csv.ConvertOptions(include_columns=list(types), column_types=types, check_utf8=False),
         )
     except pa.ArrowInvalid:
@@ -45,8 +45,10 @@ def clean_columns(data: bytes, layout: Layout, kept: set[int], plain: set[int]) 
 
     Those that were `plain` so far come as floats if they still are, and all others as text.
     """
-    if layout.separator is None or not layout.numeric or not data or _has_comments(data):
+    if not layout.numeric or not data or _has_comments(data):
         return None
+    if layout.separator is None:
+        return _parsed(data, layout, set(), plain) if layout.width == 1 and plain else None
     if b'"' in data and layout.separator.encode() + b' "' in data:  # Arrow knows no quotation after a space
         return None
     first_numeric = layout.numeric[0]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from halfwidth.readers.account import Account
-from halfwidth.readers.cells.patterns import is_number, is_reading, is_value
+from halfwidth.readers.cells.patterns import is_number, is_quantity, is_reading
 from halfwidth.readers.tables.splitting import split
 
 ROWS_TO_COMPARE = 200
@@ -60,24 +60,35 @@ def _of_a_number(last: _Shape, above: list[_Shape]) -> Ending:
     return Ending.WHOLE if last.decimals and has_all_digits else Ending.UNSURE
 
 
+def _of_a_quantity(cell: str, above: list[str]) -> Ending:
+    """A number with a unit, a duration or a truth value. Its pattern has a 0 for each digit."""
+    pattern, patterns = re.sub(r"\d", "0", cell), {re.sub(r"\d", "0", each) for each in above}
+    outline, outlines = re.sub("0+", "0", pattern), {re.sub("0+", "0", each) for each in patterns}
+    if outline not in outlines:
+        is_start_of_another = any(each.replace(".0", "").startswith(outline.replace(".0", "")) for each in outlines)
+        has_their_end = any(each[-1] == outline[-1] != "0" for each in outlines)
+        return Ending.CUT if is_start_of_another and not has_their_end else Ending.WHOLE
+    closing_digits = {len(each) - len(each.rstrip("0")) for each in patterns}
+    is_short = len(closing_digits) == 1 and len(pattern) - len(pattern.rstrip("0")) < min(closing_digits)
+    return Ending.CUT if is_short else Ending.WHOLE
+
+
 def ending_of_cell(cell: str, above: Sequence[str]) -> Ending:
     """By its likeness to the cells above it."""
-    readings = [each for each in above if is_reading(each)]
-    if len(readings) < _FEWEST_ROWS or 2 * len(readings) < len(above):
+    if not cell:
+        return Ending.WHOLE if "" in above else Ending.CUT
+    readings = [each for each in above if is_quantity(each)]
+    if not readings or 2 * len(readings) < len(list(filter(None, above))):
         is_start_of_a_label = cell not in above and any(each.startswith(cell) for each in above)
         return Ending.CUT if is_start_of_a_label else Ending.WHOLE
-    if cell not in above and (not is_reading(cell) or cell[-1] in "-.,"):
-        return Ending.CUT if re.fullmatch(r"[-+\d.,:eE ]*", cell) or not is_value(readings[-1]) else Ending.WHOLE
-    shapes = [shape for each in readings if (shape := _shape(each)) and shape.size]
     if not any(map(is_number, readings)):
-        # With a unit, or a duration: what is left of one has less than they all have between their digits.
-        fewest = min(len(re.findall(r"\D+", each)) for each in readings)
-        return Ending.CUT if len(re.findall(r"\D+", cell)) < fewest else Ending.WHOLE
+        return _of_a_quantity(cell, readings) if is_reading(cell) and not is_number(cell) else Ending.CUT
+    if cell not in above and (not is_reading(cell) or cell[-1] in "-.,"):
+        return Ending.CUT if re.fullmatch(r"[-+\d.,eEdD]*", cell) else Ending.WHOLE
     if (last := _shape(cell)) is None:
         return Ending.WHOLE
-    if len(shapes) < _FEWEST_ROWS:
-        return Ending.UNSURE
-    if not last.size and cell in above:
+    shapes = [shape for each in readings if (shape := _shape(each)) and shape.size]
+    if len(shapes) < _FEWEST_ROWS or (not last.size and cell in above):
         return Ending.UNSURE
     return _of_a_number(last, shapes)
 
@@ -94,7 +105,7 @@ def ending_of_row(line: str, above: Sequence[str], separator: str | None) -> End
     ending = ending_of_cell(cells[-1], column)
     if len(above) >= _FEWEST_ROWS and all("  " in each for each in above):
         ends = {len(each.rstrip()) for each in above}
-        if len(ends) == 1 and len(set(map(len, column))) > 1:  # the column is aligned to the right
+        if len(ends) == 1 and (ending is Ending.UNSURE or len(set(map(len, column))) > 1):  # aligned to the right
             return Ending.WHOLE if len(line) >= min(ends) else Ending.CUT
     if ending is Ending.UNSURE and all(each.endswith(" ") for each in above):
         return Ending.CUT

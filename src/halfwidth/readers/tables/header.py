@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from halfwidth.readers.cells.patterns import is_number, is_value
+from halfwidth.readers.cells.patterns import is_number, is_reading, is_value
 from halfwidth.readers.tables.splitting import split
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[-%$€£]||[pnµum]?s|sec(onds)?|min(utes)?|h(ours)?|days|[kcmn]?m|k?g|K|bar|k?J/mol")
@@ -37,6 +37,7 @@ class _Candidate(NamedTuple):
 
     is_asked_for: bool
     is_more_than_units: bool
+    """And than values such as true or 5%."""
     named: int
     at: int
     names: list[str]
@@ -91,7 +92,7 @@ def _candidate(rows: Rows, at: int, wanted: Sequence[str]) -> _Candidate | None:
     if not names or not any(names) or any(rows.is_value(names[i]) for i in rows.numeric):
         return None
     named = sum(bool(names[i]) for i in rows.numeric)
-    return _Candidate(has_any(names, wanted), not are_units(names), named, at, names)
+    return _Candidate(has_any(names, wanted), not (are_units(names) or all(map(is_reading, names))), named, at, names)
 
 
 def _without_names(rows: Rows) -> Header:

@@ -16,7 +16,7 @@ from halfwidth.readers.tables.separator import DELIMITERS, usual_width
 from halfwidth.readers.tables.splitting import split
 from halfwidth.readers.tables.summaries import is_summary_word
 
-_FEWEST_ROWS = 3
+_FEWEST_ROWS, _ROWS_OF_A_TABLE = 3, 10
 
 
 class Layout(NamedTuple):
@@ -30,6 +30,8 @@ class Layout(NamedTuple):
     header: Header
     begins_with_numbering: bool
     """Whether the first line is 0, 1, 2 and so on, be that a header or a row."""
+    rows_are_counted: bool
+    """Whether the first column is a counter or a clock, so that a line which leaves it empty is no row."""
     labels_are_statistics: bool
     """Whether ordinary rows have labels such as "mean", so that those mark no summary."""
 
@@ -39,19 +41,28 @@ def _words(line: str) -> list[str]:
 
 
 def first_table(lines: list[str]) -> int:
-    """How many lines, comments among them, come before a second header that shares a name with the first."""
-    heading, above, rows, begun = set[str](), set[str](), 0, 0
+    """How many lines, comments among them, belong to the first table or stand above it.
+
+    Another begins at a header that shares a name with the first. After many rows of nothing but numbers, any header
+    will do, and so will another number of cells between spaces.
+    """
+    heading, above, begun = set[str](), set[str](), 0
+    rows = plain_rows = width = 0
     for at, line in enumerate(lines):
         words = _words(line)
         if not any(map(is_number, words)):
-            if len(words) > 1 and not header.is_rule(line):
+            if len(words) > 1 and not header.is_rule(line) and not header.are_units(words):
                 above, begun = set(words), at
-        elif not line.startswith("#"):
-            if rows >= _FEWEST_ROWS and above & heading and above != heading:
-                return begun
+        elif not line.startswith(("#", "@")):
+            is_a_table = plain_rows >= _ROWS_OF_A_TABLE
             if above and above != heading:
+                if is_a_table or (rows >= _FEWEST_ROWS and above & heading):
+                    return begun
                 heading, rows = above, 0
-            above, rows = set(), rows + 1
+            if is_a_table and len(words) != width and line.split() == words and "\t" not in line:
+                return at
+            plain_rows = plain_rows + 1 if len(words) == width and all(map(is_value, words)) else 0
+            above, rows, width = set(), rows + 1, len(words)
     return len(lines)
 
 
@@ -65,6 +76,11 @@ def before_a_column_ends(lines: list[str]) -> list[str]:
             if counts[0] == len(names) and full > _FEWEST_ROWS and counts == sorted(counts, reverse=True):
                 return lines[:full]
     return lines
+
+
+def _rises(cells: list[str]) -> bool:
+    values = numbers.plainly(pa.array(cells, pa.string()), numbers.Marks())
+    return values is not None and values.size > _FEWEST_ROWS and bool((values[1:] > values[:-1]).all())
 
 
 def _columns_of(rows: list[list[str]], pattern: str) -> list[int]:
@@ -99,5 +115,6 @@ def sniff(lines: list[str], separator: str | None, request: Request, place: str)
         decimal=numbers.decimal_mark(pa.array([row[i] for row in full for i in numeric], pa.string())),
         header=found,
         begins_with_numbering=header.is_numbered(rows),
+        rows_are_counted=_rises([row[0] for row in full[1:-1] if row[0]][:_ROWS_OF_A_TABLE]),
         labels_are_statistics=sum(any(map(is_summary_word, row)) for row in early) > max(len(early) / 8, 1),
     )

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from halfwidth.jit import Array
 from halfwidth.readers.account import Account
 from halfwidth.readers.cells.numbers import Marks, plainly
-from halfwidth.readers.cells.patterns import is_reading, matches
+from halfwidth.readers.cells.patterns import VALUE, is_reading, matches
 from halfwidth.readers.lines import Lines
 from halfwidth.readers.tables.layout import Layout
 from halfwidth.readers.tables.splitting import Grid, split
@@ -25,7 +25,7 @@ class Kind(enum.IntEnum):
     TEXT = 1
     SUMMARY = 2
     LABELLED = 3
-    """It has a word where the rows begin with a number. At the table's end that is a summary."""
+    """It has a word, or nothing, where the rows begin with a number. At the table's end that is a summary."""
 
 
 def look_ordinary(first_cells: Any, first_numbers: Any, layout: Layout) -> Array:
@@ -39,45 +39,45 @@ def look_ordinary(first_cells: Any, first_numbers: Any, layout: Layout) -> Array
     return is_ordinary
 
 
+def _is_labelled(cells: list[str], layout: Layout) -> bool:
+    if len(cells) < 2 or 0 not in layout.numeric:
+        return False
+    if not cells[0]:
+        return layout.rows_are_counted
+    is_percentile = layout.pattern == VALUE and cells[0].endswith("%")
+    return is_percentile or (bool(re.search(r"[^\W\d]", cells[0])) and not is_reading(cells[0]))
+
+
 def kind_of(line: str, layout: Layout) -> Kind:
     cells = split(line, layout.separator)
     filled = [cell for cell in cells if cell] or [""]
-    if is_reading(filled[0]) and not any(map(is_summary_word, filled)):
-        return Kind.ROW
-    if len(cells) == layout.width == 1 and not re.search(r"[:=,;\t]", line):
-        return Kind.SUMMARY if is_summary_word(filled[0]) else Kind.ROW
+    says_summary = not layout.labels_are_statistics and any(map(is_summary_word, filled))
+    if len(cells) == layout.width == 1 and (is_reading(cells[0]) or not re.search(r"[:=,;\t]", line)):
+        return Kind.SUMMARY if says_summary else Kind.ROW
     if not any(map(is_reading, filled)):
         has_empty_numbers = len(cells) == layout.width and not any(cells[i] for i in layout.numeric)
-        return Kind.ROW if has_empty_numbers else Kind.TEXT
-    if not layout.labels_are_statistics and any(map(is_summary_word, filled)):
+        return Kind.ROW if has_empty_numbers and not says_summary else Kind.TEXT
+    if says_summary:
         return Kind.SUMMARY
-    if layout.separator is None and len(cells) != layout.width:
+    if layout.separator is None and len(cells) != layout.width and not is_reading(filled[0]):
         return Kind.TEXT
-    is_labelled = 0 in layout.numeric and re.search(r"[^\W\d]", filled[0]) and not is_reading(filled[0])
-    return Kind.LABELLED if is_labelled and len(cells) > 1 else Kind.ROW
-
-
-def _is_closing_summary(line: str, layout: Layout) -> bool:
-    """Its label may stand in any column, or be a percentile."""
-    cells = split(line, layout.separator)
-    if 0 in layout.numeric and len(cells) > 1 and re.fullmatch(r"[\d.]+%", cells[0]):
-        return True
-    return not layout.labels_are_statistics and any(map(is_summary_word, cells)) and any(map(is_reading, cells))
+    return Kind.LABELLED if _is_labelled(cells, layout) else Kind.ROW
 
 
 def _mark_closing(lines: Lines, layout: Layout, kinds: Array) -> None:
     start, earlier = max(lines.size - _CLOSING_LINES, 0), set[str]()
     for line in lines.text[max(start - _EARLIER_LINES, 0) : start].to_pylist():
         earlier.update(split(line, layout.separator))
+    # Here a summary's label may stand in any column.
     for at in reversed(range(start, lines.size)):
         if kinds[at] == Kind.ROW:
             words = set(filter(is_summary_word, split(lines.line(at), layout.separator)))
-            if words & earlier or not _is_closing_summary(lines.line(at), layout):
+            if not words or words & earlier or layout.labels_are_statistics:
                 break
             kinds[at] = Kind.SUMMARY
-    # Where all rows have labels, any new label below the first summary is that of another.
+    # Where all rows have labels, or none can, whatever is new below the first summary is another.
     summaries = np.flatnonzero(kinds == Kind.SUMMARY)
-    if 0 not in layout.numeric and summaries.size and summaries[0] >= start:
+    if (0 not in layout.numeric or layout.width == 1) and summaries.size and summaries[0] >= start:
         for at in range(summaries[0], lines.size):
             if kinds[at] == Kind.ROW and split(lines.line(at), layout.separator)[0] not in earlier:
                 kinds[at] = Kind.SUMMARY
@@ -91,7 +91,7 @@ def _settle_labelled(lines: Lines, kinds: Array, account: Account) -> None:
     kinds[labelled] = Kind.ROW
     if labelled.size:
         line = lines.numbers[labelled[0]]
-        account.say(f"line {line} begins with a word where the others have a number, but was used", topic="labelled")
+        account.say(f"line {line} does not begin with a number as the others do, but was used", topic="labelled")
 
 
 def kinds_of(lines: Lines, grid: Grid, layout: Layout, header_line: str, is_last: bool, account: Account) -> Array:
@@ -100,7 +100,7 @@ def kinds_of(lines: Lines, grid: Grid, layout: Layout, header_line: str, is_last
         is_odd |= ~look_ordinary(grid.column(0), grid.column(layout.numeric[0]), layout)
     kinds = np.zeros(lines.size, np.int8)
     kinds[is_odd] = [kind_of(line, layout) for line in lines.text.filter(is_odd).to_pylist()]
-    if not layout.begins_with_numbering:
+    if not layout.begins_with_numbering and not is_reading(header_line):
         # In a single column nothing else tells the header from a faulty value.
         kinds[pc.equal(lines.text, header_line).to_numpy(zero_copy_only=False)] = Kind.TEXT
     if is_last:

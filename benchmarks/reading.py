@@ -1,0 +1,76 @@
+"""`halfwidth analyze` against `pandas.read_csv`, as whole processes: `python benchmarks/reading.py [speed|memory]`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROUNDS = 5
+WRITE = """
+import sys
+import numpy as np, pandas as pd
+path, rows, columns, decimals, copies = sys.argv[1], *map(int, sys.argv[2:])
+rng = np.random.default_rng(1)
+outputs = pd.DataFrame(rng.normal(10, 1, (rows, columns)).round(decimals)).add_prefix("x")
+cells = outputs.to_csv(index=False, header=False).splitlines()
+with open(path, "w") as file:
+    print("time", *outputs.columns, sep=",", file=file)
+    for copy in range(copies):
+        file.writelines(f"{step / 2},{line}\\n" for step, line in enumerate(cells, copy * rows))
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def cost(*arguments: str) -> Cost:
+    began = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, arguments
+    return Cost(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6)
+
+
+def ours(path: Path) -> Cost:
+    return cost("-m", "halfwidth", "analyze", str(path), "--column", "x0")
+
+
+def of_pandas(path: Path) -> Cost:
+    return cost("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path))
+
+
+def write(path: Path, rows: int, columns: int, decimals: int, copies: int = 1) -> str:
+    """In another process, since a child's peak memory starts from its parent's."""
+    cost("-c", WRITE, str(path), *map(str, (rows, columns, decimals, copies)))
+    return f"{path.stat().st_size / 1e6:,.0f} MB, {rows * copies:,} rows of {columns + 1} columns"
+
+
+def speed(path: Path) -> None:
+    for rows, columns, decimals in ((1_350_000, 7, 6), (2_300_000, 2, 15)):
+        shape = write(path, rows, columns, decimals)
+        ours(path)  # may compile
+        rounds = [(ours(path), of_pandas(path)) for _ in range(ROUNDS)]
+        own, other = (sorted(costs)[ROUNDS // 2] for costs in zip(*rounds, strict=True))
+        print(
+            f"{shape}: {own.seconds / other.seconds:.2f}× the time of pandas ({own.seconds:.2f} s against "
+            f"{other.seconds:.2f}), {own.megabytes / other.megabytes:.2f}× its memory "
+            f"({own.megabytes:.0f} MB against {other.megabytes:.0f})"
+        )
+
+
+def memory(path: Path) -> None:
+    for rows, columns, copies in ((1000, 7, 1), (135_000, 7, 10), (135_000, 79, 10), (135_000, 7, 100)):
+        shape, own = write(path, rows, columns, 6, copies), ours(path)
+        print(f"{shape}: {own.megabytes:.0f} MB in {own.seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for benchmark in (speed, memory):
+            if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
+                benchmark(Path(folder, "table.csv"))
