@@ -4,6 +4,8 @@ import argparse
 import atexit
 import gc
 import importlib
+import io
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -162,6 +164,8 @@ def _dispatch(argv: Sequence[str] | None) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale has no ±
+        sys.stdout.reconfigure(errors="backslashreplace")
     # The libraries make many objects that live to the end. Searching them for garbage, again and again and once
     # more at the exit, would take a third of a short command's time.
     thresholds = gc.get_threshold()

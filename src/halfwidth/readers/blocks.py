@@ -1,6 +1,7 @@
 """Bytes in any encoding to blocks of whole lines, in UTF-8 and with LF line ends."""
 
 import codecs
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from halfwidth.files import marked_encoding
 
 CODE_PAGE = "cp1252"
 """For text that is not Unicode. Digits are the same in every code page, so a wrong guess can only garble a name."""
+_COLOUR = re.compile(rb"\x1b\[[\d;]{0,40}m")
 _EDGE = 1 << 18
 """The first and the last block hold headers and summaries. They are read with more care, so they are small."""
 
@@ -57,6 +59,8 @@ def _tidy(data: bytes) -> bytes:
         except UnicodeDecodeError:
             data = data.removeprefix(codecs.BOM_UTF8).decode(CODE_PAGE, "replace").encode()
         data = data.replace(codecs.BOM_UTF8, b"")
+    if b"\x1b" in data:
+        data = _COLOUR.sub(b"", data)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data

@@ -91,6 +91,8 @@ def _repeats_of_each(times: Floats) -> int:
 
 
 def _explained(values: Floats, labels: Labels) -> float:
+    if np.isnan(values).all():
+        return 0.0
     with np.errstate(all="ignore"):
         deviations = np.nan_to_num(values - np.nanmean(values))
         between = np.sum(np.bincount(labels.codes, deviations) ** 2 / np.bincount(labels.codes))

@@ -88,9 +88,8 @@ class Part:
                 return [self.names.index(wanted)]
         if found := [index for alias, index in self.aliases.items() if _loosely(alias) == _loosely(wanted)]:
             return sorted(set(found))
-        if wanted.isdecimal() and len(wanted) < 10 and 1 <= int(wanted) <= len(given):
-            return [int(wanted) - 1]
-        return []
+        number = re.fullmatch(r"(?:column )?(\d{1,9})", _loosely(wanted))
+        return [int(number[1]) - 1] if number and 1 <= int(number[1]) <= len(given) else []
 
     def find(self, wanted: str) -> int:
         found = self.search(wanted)

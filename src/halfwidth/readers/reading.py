@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator
+from tokenize import TokenError
 
 import pyarrow as pa
 
@@ -56,7 +57,7 @@ def _first_block(rest: Iterator[Block], source: str) -> Block:
 
 
 def _text(source: Source, request: Request) -> tuple[Reader, Iterator[Iterator[Piece]]]:
-    may_be_one_line = re.match(rb"\W{0,20}[\[{]", source.head) or omnet.RECORDS_HEADER.encode() in source.head
+    may_be_one_line = re.match(rb"\W{0,20}[\[{]", source.head) or b"vecvalue" in source.head
     longest = limits.MAX_DOCUMENT if may_be_one_line else limits.MAX_LINE
     rest = blocks(source.chunks(), source.head, source.name, longest, request.is_live)
     first = _first_block(rest, source.name)
@@ -71,7 +72,7 @@ def _binary(reader: BinaryReader, source: Source) -> Iterator[Piece]:
         yield from reader.read(source)
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError, EOFError, KeyError) as error:
+    except (pa.ArrowException, OSError, ValueError, EOFError, KeyError, TypeError, SyntaxError, TokenError) as error:
         raise InputError(f"{source.name} cannot be read: {str(error).partition(chr(10))[0]}") from None
 
 

@@ -131,7 +131,7 @@ def _set_other_tables_aside(tables: list[Table]) -> None:
     for table in tables:
         if table.size < _SHORTEST_SERIES <= main.size and set(table.names) != set(main.names):
             table.part.aside = f"is a table of {counted(table.size, 'row')}"
-        elif table.size and not table.columns and set(table.names).isdisjoint(main.names):
+        elif not table.columns and len(table.names) != len(main.names) and set(table.names).isdisjoint(main.names):
             table.part.aside = "has other columns"
 
 

@@ -56,7 +56,8 @@ class JsonDocument(TextReader):
 
     @classmethod
     def recognises(cls, opening: Opening) -> bool:
-        return bool(_START.match(opening.text))
+        """Also behind a comment or a code fence, so that the refusal names them."""
+        return bool(_START.match("".join(line[:100] for line in opening.content[:4] if not line.startswith("```"))))
 
     def _part(self, headings: list[str], label: str) -> Part:
         part = self.new_part(headings, None)

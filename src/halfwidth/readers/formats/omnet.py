@@ -20,7 +20,8 @@ from halfwidth.readers.request import Request
 from halfwidth.readers.tables import cut_line
 from halfwidth.readers.tables.splitting import split
 
-RECORDS_HEADER = "run,type,module,name,"
+_RECORDS_HEADER = re.compile(r'vectime"? *([,;\t]) *"?vecvalue')
+_LONGEST_HEADER, _LINES_OF_TITLES = 1000, 10
 _HOLDS = ["interpolationmode", "sample-hold"]
 
 
@@ -98,17 +99,22 @@ class Records(TextReader):
     def __init__(self, source: str, request: Request) -> None:
         super().__init__(source, request)
         self._fields: list[str] = []
+        self._separator = ""
         self._vectors: dict[tuple[str, ...], Part] = {}
         self._held: set[tuple[str, ...]] = set()
 
     @classmethod
     def recognises(cls, opening: Opening) -> bool:
-        return opening.text.startswith(RECORDS_HEADER) and "vectime,vecvalue" in opening.content[0]
+        return any(_RECORDS_HEADER.search(line[:_LONGEST_HEADER]) for line in opening.content[:_LINES_OF_TITLES])
 
     def _see(self, number: int, line: str) -> Iterator[Piece]:
+        if not self._separator:
+            if header := _RECORDS_HEADER.search(line):
+                self._separator, self._fields = header[1], split(line, header[1])
+            return
         # The csv module limits the size of a cell.
-        cells = [cell.strip('"') for cell in re.findall(r'(?:^|,)((?:"[^"]*")+|[^,]*)', line)]
-        self._fields = self._fields or cells
+        cell = f'(?:^|{self._separator}) *((?:"[^"]*")+|[^{self._separator}]*)'
+        cells = [each.strip('" ') for each in re.findall(cell, line)]
         record = dict(zip(self._fields, cells, strict=False))
         key = tuple(record.get(field, "") for field in ("module", "name", "run"))
         if [record.get("attrname"), record.get("attrvalue")] == _HOLDS:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from halfwidth.readers.cells.dates import is_date
 from halfwidth.readers.cells.patterns import is_number, is_reading, is_value
 from halfwidth.readers.tables.splitting import split
 
@@ -37,8 +38,9 @@ class _Candidate(NamedTuple):
 
     is_asked_for: bool
     is_more_than_units: bool
-    """And than values such as true or 5%."""
     named: int
+    has_only_words: bool
+    """A row with a faulty number may have a date, or a value such as true."""
     at: int
     names: list[str]
 
@@ -92,7 +94,8 @@ def _candidate(rows: Rows, at: int, wanted: Sequence[str]) -> _Candidate | None:
     if not names or not any(names) or any(rows.is_value(names[i]) for i in rows.numeric):
         return None
     named = sum(bool(names[i]) for i in rows.numeric)
-    return _Candidate(has_any(names, wanted), not (are_units(names) or all(map(is_reading, names))), named, at, names)
+    has_only_words = not any(is_reading(name) or is_date(name) for name in names)
+    return _Candidate(has_any(names, wanted), not are_units(names), named, has_only_words, at, names)
 
 
 def _without_names(rows: Rows) -> Header:

@@ -12,6 +12,7 @@ from halfwidth.readers.account import Account
 from halfwidth.readers.cells.numbers import Marks, plainly
 from halfwidth.readers.cells.patterns import VALUE, is_reading, matches
 from halfwidth.readers.lines import Lines
+from halfwidth.readers.tables.header import are_units, has_any
 from halfwidth.readers.tables.layout import Layout
 from halfwidth.readers.tables.splitting import Grid, split
 from halfwidth.readers.tables.summaries import SUMMARY_WORD, is_summary_word
@@ -48,6 +49,16 @@ def _is_labelled(cells: list[str], layout: Layout) -> bool:
     return is_percentile or (bool(re.search(r"[^\W\d]", cells[0])) and not is_reading(cells[0]))
 
 
+def _is_row_without_numbers(cells: list[str], layout: Layout) -> bool:
+    """They are missing; or its only one is faulty, and it is not like the header."""
+    if len(cells) != layout.width:
+        return False
+    if not any(cells[i] for i in layout.numeric):
+        return True
+    is_like_a_header = has_any(list(filter(None, cells)), layout.header.names or []) or are_units(cells)
+    return len(layout.numeric) == 1 and layout.separator is not None and all(cells) and not is_like_a_header
+
+
 def kind_of(line: str, layout: Layout) -> Kind:
     cells = split(line, layout.separator)
     filled = [cell for cell in cells if cell] or [""]
@@ -55,8 +66,7 @@ def kind_of(line: str, layout: Layout) -> Kind:
     if len(cells) == layout.width == 1 and (is_reading(cells[0]) or not re.search(r"[:=,;\t]", line)):
         return Kind.SUMMARY if says_summary else Kind.ROW
     if not any(map(is_reading, filled)):
-        has_empty_numbers = len(cells) == layout.width and not any(cells[i] for i in layout.numeric)
-        return Kind.ROW if has_empty_numbers and not says_summary else Kind.TEXT
+        return Kind.ROW if not says_summary and _is_row_without_numbers(cells, layout) else Kind.TEXT
     if says_summary:
         return Kind.SUMMARY
     if layout.separator is None and len(cells) != layout.width and not is_reading(filled[0]):
