@@ -12,14 +12,18 @@ ROUNDS = 5
 WRITE = """
 import sys
 import numpy as np, pandas as pd
-path, rows, columns, decimals, copies = sys.argv[1], *map(int, sys.argv[2:])
+path, rows, columns, decimals, copies, is_dated = sys.argv[1], *map(int, sys.argv[2:])
 rng = np.random.default_rng(1)
 outputs = pd.DataFrame(rng.normal(10, 1, (rows, columns)).round(decimals)).add_prefix("x")
+if is_dated:
+    outputs["kind"] = rng.choice(["walk-in", "booked"], rows)
 cells = outputs.to_csv(index=False, header=False).splitlines()
 with open(path, "w") as file:
     print("time", *outputs.columns, sep=",", file=file)
     for copy in range(copies):
-        file.writelines(f"{step / 2},{line}\\n" for step, line in enumerate(cells, copy * rows))
+        steps = np.arange(copy * rows, (copy + 1) * rows)
+        times = (np.datetime64("2025-01-01T00:00:00") + steps if is_dated else steps / 2).astype(str)
+        file.writelines(f"{time},{line}\\n" for time, line in zip(times, cells))
 """
 
 
@@ -44,15 +48,20 @@ def of_pandas(path: Path) -> Cost:
     return cost("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path))
 
 
-def write(path: Path, rows: int, columns: int, decimals: int, copies: int = 1) -> str:
+def write(path: Path, rows: int, columns: int, decimals: int, copies: int = 1, is_dated: bool = False) -> str:
     """In another process, since a child's peak memory starts from its parent's."""
-    cost("-c", WRITE, str(path), *map(str, (rows, columns, decimals, copies)))
-    return f"{path.stat().st_size / 1e6:,.0f} MB, {rows * copies:,} rows of {columns + 1} columns"
+    cost("-c", WRITE, str(path), *map(str, (rows, columns, decimals, copies, int(is_dated))))
+    kinds = f"a date, a label and {columns} numbers" if is_dated else f"{columns + 1} numbers"
+    return f"{path.stat().st_size / 1e6:,.0f} MB, {rows * copies:,} rows of {kinds}"
 
 
 def speed(path: Path) -> None:
-    for rows, columns, decimals in ((1_350_000, 7, 6), (2_300_000, 2, 15)):
-        shape = write(path, rows, columns, decimals)
+    for rows, columns, decimals, is_dated in (
+        (1_350_000, 7, 6, False),
+        (2_200_000, 2, 15, False),
+        (1_350_000, 5, 6, True),
+    ):
+        shape = write(path, rows, columns, decimals, is_dated=is_dated)
         ours(path)  # may compile
         rounds = [(ours(path), of_pandas(path)) for _ in range(ROUNDS)]
         own, other = (sorted(costs)[ROUNDS // 2] for costs in zip(*rounds, strict=True))

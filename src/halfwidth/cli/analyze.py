@@ -59,7 +59,9 @@ class _Files:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments, self.notes, self.which_run = arguments, list[str](), ""
         others = [name for name in (arguments.time, arguments.clock, arguments.weights) if name]
-        self._request = request_of(arguments)._replace(others=others, sheet=arguments.sheet, dates=arguments.dates)
+        self._request = request_of(arguments)._replace(
+            others=others, needs_a_clock=arguments.warmup_time is not None, sheet=arguments.sheet, dates=arguments.dates
+        )
 
     def __iter__(self) -> Iterator[Picked | Failure]:
         for file in self._arguments.files:

@@ -12,7 +12,7 @@ from halfwidth.errors import InputError
 from halfwidth.jit import Array, Floats
 from halfwidth.readers.cells import dates, durations
 from halfwidth.readers.cells.notations import Duration, sample_of
-from halfwidth.readers.cells.numbers import Place
+from halfwidth.readers.cells.numbers import Marks, Place
 from halfwidth.readers.cells.patterns import matches
 from halfwidth.readers.column import Column
 
@@ -20,6 +20,8 @@ _TIME = r"time|^t(?: ?[(\[].*)?$|^clock$|^sim_?t$|^date|^when$|^zeit|^arriv"
 _COUNTER = r"step|^\.?iter|^sweep|^frame$|^\.?draws?$|^state$|^gen(?:eration)?$|^samples?$|^cycles?$|^ticks?$|^ts$"
 _EVEN = 1e-3  # steps that differ by less were made equal, and rounded for printing
 _RISES_PER_FALL = 10
+_EPOCH = np.datetime64("2000-01-01")
+_MOST_SLOW_ROWS = 100_000  # of a witness in another notation, which would take longer to read than all the rest
 
 
 def is_time_name(name: str) -> bool:
@@ -89,3 +91,22 @@ def times_in(column: Column, order: str | None, place: Place) -> Times | None:
     if isinstance(column.notation, Duration):
         return Times(values - values[0], float(values[0]))
     return Times(values)
+
+
+def readings_of(cells: Any, marks: Marks, rows_before: int) -> Floats:
+    """Some rows of a clock that is only a witness, as seconds from a fixed origin. NaN if they have none."""
+    column = Column(marks)
+    column.add(cells)
+    if column.foreign_type is None:
+        if (moments := dates.in_iso_form(cells)) is not None:
+            return np.asarray((moments - _EPOCH) / np.timedelta64(1, "s"))
+        if rows_before > _MOST_SLOW_ROWS:
+            return np.full(len(cells), np.nan)
+    try:
+        times = times_in(column, None, str)
+    except InputError:
+        times = None
+    if times is None:
+        return np.full(len(cells), np.nan)
+    is_dated = isinstance(times.origin, np.datetime64)
+    return times.readings + ((times.origin - _EPOCH) / np.timedelta64(1, "s") if is_dated else times.origin or 0.0)

@@ -1,5 +1,6 @@
 """The cells of one column, gathered chunk by chunk and kept as compactly as they allow."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,10 @@ def _as_text(cells: Any) -> Any:
     return pc.cast(pa.array(cells) if isinstance(cells, np.ndarray) else cells, pa.large_string()).fill_null("")
 
 
+def _place_after(place: Place, start: int, row: int) -> str:
+    return place(start + row)
+
+
 class Column:
     def __init__(self, marks: Marks, is_label: bool = False) -> None:
         self._marks, self._is_label = marks, is_label
@@ -80,6 +85,9 @@ class Column:
     def add(self, cells: Any) -> None:
         if len(cells):
             self._chunks.append(cells if isinstance(cells, np.ndarray) else self._compact(cells))
+
+    def replace_latest(self, values: Floats) -> None:
+        self._chunks[-1], self.foreign_type = values, None
 
     @property
     def ends_plain(self) -> bool:
@@ -129,7 +137,7 @@ class Column:
 
     def _unread(self) -> Any:
         chunks = [_as_text(chunk) for chunk in self._chunks if not isinstance(chunk, np.ndarray)]
-        return pa.chunked_array(chunks, pa.large_string()).combine_chunks()
+        return pa.chunked_array(chunks, pa.large_string())
 
     def is_plain(self) -> bool:
         """Whether it is mostly filled, and often with numbers. Faulty cells must be reported, not hide the column."""
@@ -153,31 +161,34 @@ class Column:
         is_clock = isinstance(self.notation, Duration) and np.sum(values[1:] < values[:-1]) < _CLOCK_FALLS * values.size
         return not (is_clock or np.isnan(values).all())
 
-    def _choose_notation(self, unread: Any) -> Notation:
+    def _choose_notation(self, place: Place) -> Notation:
+        """From all cells together, so that each chunk is then read alike."""
         plain = [chunk for chunk in self._chunks if isinstance(chunk, np.ndarray)]
-        if not plain:
-            return notation_of(unread, self._marks)
-        has_points = any(np.any(chunk % 1) for chunk in plain)
-        return Plain(Marks("point") if has_points else self._marks)
+        if any(np.any(chunk % 1) for chunk in plain):
+            return Plain(Marks(self._marks.stated or self._marks.elsewhere or "point"))
+        unread = self._unread()
+        notation = Plain(self._marks) if plain else notation_of(unread, self._marks)
+        if len(self._chunks) > 1:
+            sizes = [len(chunk) for chunk in self._chunks]
+            is_unread = np.repeat([not isinstance(chunk, np.ndarray) for chunk in self._chunks], sizes)
+            notation.settle(unread, lambda at: place(int(np.flatnonzero(is_unread)[at])))
+        return notation
 
     def numbers(self, place: Place) -> Floats:
         """NaN where a cell has none."""
         if self._values is not None:
             return self._values
-        is_plain = [isinstance(chunk, np.ndarray) for chunk in self._chunks]
-        if all(is_plain) and (self.notation is None or isinstance(self.notation, Plain)):
-            self._values = np.concatenate(self._chunks or [np.empty(0)])
-            self._chunks = [self._values] if self._chunks else []
-            return self._values
-        if self.notation is not None:
-            self._values = self.notation.read(self.cells(), place)
-            return self._values
-        is_unread = ~np.repeat(is_plain, [len(chunk) for chunk in self._chunks])
-        unread, values = self._unread(), np.empty(is_unread.size)
-        self.notation = self._choose_notation(unread)
-        values[is_unread] = self.notation.read(unread, lambda at: place(int(np.flatnonzero(is_unread)[at])))
-        if any(is_plain):
-            values[~is_unread] = np.concatenate([chunk for chunk in self._chunks if isinstance(chunk, np.ndarray)])
+        is_all_plain = all(isinstance(chunk, np.ndarray) for chunk in self._chunks)
+        if self.notation is None and not is_all_plain:
+            self.notation = self._choose_notation(place)
+        values, start = np.empty(sum(map(len, self._chunks))), 0
+        for chunk in self._chunks:
+            if self.notation and not (isinstance(chunk, np.ndarray) and isinstance(self.notation, Plain)):
+                chunk = self.notation.read(_as_text(chunk), partial(_place_after, place, start))
+            values[start : start + len(chunk)] = chunk
+            start += len(chunk)
+        if is_all_plain and self._chunks and not np.isnan(values).any():
+            self._chunks = [values]
         self._values = values
         return values
 

@@ -57,7 +57,9 @@ def read_file(path: str, request: Request) -> Reading:
     by_part, values = dict[Part, Table](), 0
     for piece in itertools.chain.from_iterable(blocks):
         if piece.part not in by_part:
-            by_part[piece.part] = Table(piece.part, request)
+            like = next(reversed(by_part.values()), None)
+            is_alike = like is not None and like.columns and like.names == piece.part.names
+            by_part[piece.part] = Table(piece.part, request, like.witnesses if like and is_alike else None)
         by_part[piece.part].add(piece)
         if (values := values + piece.size * len(by_part[piece.part].columns)) > limits.MAX_VALUES:
             raise InputError(f"{reader.source} has more than {limits.MAX_VALUES:,} values; choose some with --column")

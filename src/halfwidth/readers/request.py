@@ -11,6 +11,8 @@ class Request(NamedTuple):
     """The columns that tell groups apart."""
     others: Sequence[str] = ()
     """Those of times and weights."""
+    needs_a_clock: bool = False
+    """Whether a clock that is not named must be read exactly."""
     runs: Sequence[str] = ()
     sheet: str | None = None
     decimal: str | None = None

@@ -53,6 +53,8 @@ class Selection(NamedTuple):
         codes = self.of(codes)
         if not codes.size or codes.min() == codes.max():
             return Labels(np.zeros(codes.size, np.int8), [names[code] for code in codes[:1]])
+        if self.rows is None and np.bincount(codes).all() and len(names) == codes.max() + 1:
+            return Labels(codes, names)
         present, first, codes = np.unique(codes, return_index=True, return_inverse=True)
         order = np.argsort(first)
         return Labels(np.argsort(order)[codes], [names[code] for code in present[order]])

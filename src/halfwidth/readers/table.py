@@ -9,7 +9,7 @@ from halfwidth.errors import InputError
 from halfwidth.jit import Array, Floats
 from halfwidth.readers.cells.numbers import Marks
 from halfwidth.readers.cells.patterns import MISSING, matches
-from halfwidth.readers.clocks import Times, times_in
+from halfwidth.readers.clocks import Times, readings_of, times_in
 from halfwidth.readers.column import Column, Labels
 from halfwidth.readers.part import Part, Piece
 from halfwidth.readers.request import Request
@@ -22,6 +22,7 @@ class Table:
         self.columns: dict[int, Column] = {}
         self.witnesses = witnesses.among(part.names) if witnesses else Witnesses([], [])
         self._has_witnesses, self._known_width = witnesses is not None, 0
+        self._marks, self._mere_witnesses = Marks(request.decimal, part.decimal), set[int]()
         self._lines: list[range | Array] = []
         self._times: dict[int, Times] = {}
         self._labels: dict[int, Labels] = {}
@@ -31,27 +32,34 @@ class Table:
         return self.part.names
 
     def _choose_columns(self, piece: Piece) -> None:
-        part, request, marks = self.part, self.request, Marks(self.request.decimal, self.part.decimal)
+        part, request = self.part, self.request
         outputs = [index for name in request.columns for index in part.search(name)]
         self._known_width = len(part.headings)
         if outputs or not request.columns:
             if not self._has_witnesses:
-                self.witnesses, self._has_witnesses = witnesses_in(piece, marks), True
+                self.witnesses, self._has_witnesses = witnesses_in(piece, self._marks), True
             labels = {index for name in request.labels for index in part.search(name)}
             labels |= {self.names.index(label.name) for label in self.witnesses.labels}
             others = [index for name in request.others for index in part.search(name)]
-            others += [self.names.index(name) for name in self.witnesses.clocks] + list(part.bookkeeping)
-            for index in {*(outputs or range(len(part.headings))), *labels, *others} - self.columns.keys():
-                self.columns[index] = Column(marks, is_label=index in labels)
+            asked = {*(outputs or range(len(part.headings))), *labels, *others, *part.bookkeeping}
+            clocks = {self.names.index(name) for name in self.witnesses.clocks}
+            self._mere_witnesses = set() if request.needs_a_clock else clocks - asked
+            for index in (asked | clocks) - self.columns.keys():
+                self.columns[index] = Column(self._marks, is_label=index in labels)
                 self.columns[index].add_blanks(self.size)
         part.kept = set(self.columns)
 
     def add(self, piece: Piece) -> None:
         if len(self.part.headings) != self._known_width:
             self._choose_columns(piece)
+        self.part.plain = set()
         for index, column in self.columns.items():
-            column.add(piece.column(index))
-        self.part.plain = {index for index, column in self.columns.items() if column.ends_plain}
+            cells = piece.column(index)
+            column.add(cells)
+            if column.ends_plain:
+                self.part.plain.add(index)
+            elif index in self._mere_witnesses:
+                column.replace_latest(readings_of(cells, self._marks, self.size))
         self._lines.append(piece.lines)
         self.size += piece.size
 

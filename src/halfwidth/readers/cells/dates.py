@@ -68,7 +68,7 @@ def _with_pandas(cells: Any) -> Array:
     texts = pd.Series(cells.to_pylist(), dtype=object)
     moments = np.full(len(texts), np.datetime64("NaT", "us"))
     with warnings.catch_warnings(action="ignore"):
-        for form in ("ISO8601", "guess", "mixed"):
+        for form in ("ISO8601", "%Y-%m-%d %I:%M:%S %p", "%Y-%m-%d %I:%M %p", "guess", "mixed"):
             rest = texts[np.isnat(moments)].dropna()
             if len(rest) and (chosen := guess_datetime_format(rest.iloc[0]) if form == "guess" else form):
                 found = pd.to_datetime(rest, format=chosen, errors="coerce", utc=True)
@@ -76,13 +76,22 @@ def _with_pandas(cells: Any) -> Array:
     return moments
 
 
-def parse(cells: Any, order: str | None, place: Place) -> tuple[Array, str | None]:
-    """The moments, with NaT for what is none; and the order of day and month, if the column or the user gave one."""
+def in_iso_form(cells: Any) -> Array | None:
+    """The quick way, if all are like 2024-12-31 23:59:59."""
     for zone in (None, "UTC"):
         try:
-            return pc.cast(cells, pa.timestamp("ns", zone)).to_numpy(zero_copy_only=False), order
+            # A cast that fails is slow, so the first cell is tried alone.
+            pc.cast(cells[:1], pa.timestamp("ns", zone))
+            return np.asarray(pc.cast(cells, pa.timestamp("ns", zone)).to_numpy(zero_copy_only=False))
         except pa.ArrowInvalid:
             continue
+    return None
+
+
+def parse(cells: Any, order: str | None, place: Place) -> tuple[Array, str | None]:
+    """The moments, with NaT for what is none; and the order of day and month, if the column or the user gave one."""
+    if (moments := in_iso_form(cells)) is not None:
+        return moments, order
     dated = pc.if_else(matches(cells, DATE), cells, None)
     text, order = _year_first(dated, order, place)
     text = pc.replace_substring_regex(text, f"^({_TWELVE_HOURS})$", _ANY_DAY + r"\1")

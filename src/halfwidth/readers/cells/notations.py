@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from halfwidth.jit import Floats
@@ -18,6 +19,9 @@ class Notation(ABC):
     remark: str | None = None
     """What the user should know of the numbers, to follow the column's name."""
 
+    def settle(self, cells: Any, place: Place) -> None:  # noqa: B027
+        """Look at all cells, before they are read in parts."""
+
     @abstractmethod
     def read(self, cells: Any, place: Place) -> Floats:
         """NaN where a cell does not fit."""
@@ -30,6 +34,10 @@ class Notation(ABC):
 class Plain(Notation):
     def __init__(self, marks: Marks) -> None:
         self._marks, self._mark = marks, "point"
+
+    def settle(self, cells: Any, place: Place) -> None:
+        mark = self._marks.stated or numbers.decimal_mark(sample_of(cells))
+        self._marks = Marks(mark or numbers.choose_mark(cells, self._marks, place))
 
     def read(self, cells: Any, place: Place) -> Floats:
         if (values := numbers.plainly(cells, self._marks)) is not None:
@@ -83,6 +91,9 @@ class WithUnit(Notation):
         if len(units) > 1 and set(units) <= SECONDS.keys():
             self.remark = f"mixes {' and '.join(units)}, and was converted to seconds"
 
+    def settle(self, cells: Any, place: Place) -> None:
+        self._plain.settle(_numbers_and_units(cells)[0], place)
+
     def read(self, cells: Any, place: Place) -> Floats:
         amounts, units = _numbers_and_units(cells)
         encoded = pc.dictionary_encode(units)
@@ -109,7 +120,8 @@ class Duration(Notation):
 
 
 def sample_of(cells: Any) -> Any:
-    return cells.take(np.arange(0, len(cells), len(cells) // _SAMPLE + 1))
+    step, chunks = len(cells) // _SAMPLE + 1, getattr(cells, "chunks", [cells])
+    return pa.chunked_array([chunk.take(np.arange(0, len(chunk), step)) for chunk in chunks], cells.type)
 
 
 def notation_of(cells: Any, marks: Marks) -> Notation:

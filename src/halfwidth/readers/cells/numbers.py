@@ -31,10 +31,13 @@ def decimal_mark(cells: Any) -> str | None:
 
 
 def plainly(cells: Any, marks: Marks) -> Floats | None:
-    """The quick way, if all are finite numbers as programs write them."""
-    if "comma" in marks:
-        return None
+    """The quick way, if all are finite numbers without thousands separators."""
+    if (marks.stated or marks.elsewhere) == "comma":
+        if pc.any(pc.match_substring(cells, ".")).as_py():
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
     try:
+        pc.cast(cells[:1], pa.float64())  # a cast that fails is slow
         values = np.array(pc.cast(cells, pa.float64()))
     except pa.ArrowInvalid:
         return None

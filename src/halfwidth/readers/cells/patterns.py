@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 import pyarrow.compute as pc
 
 from halfwidth.jit import Array
@@ -70,5 +71,4 @@ def is_reading(text: str) -> bool:
 
 
 def matches(cells: Any, pattern: str) -> Array:
-    found: Array = pc.match_substring_regex(cells, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
-    return found
+    return np.array(pc.match_substring_regex(cells, f"^(?:{pattern})$"), bool)

@@ -21,7 +21,7 @@ from halfwidth.readers.tables.gaps import Gap, gaps_between
 from halfwidth.readers.tables.layout import Layout, before_a_column_ends, first_table, sniff
 from halfwidth.readers.tables.odd_lines import Kind, kinds_of
 from halfwidth.readers.tables.rows import Rows
-from halfwidth.readers.tables.separator import separator_of
+from halfwidth.readers.tables.separator import most_cells, separator_of
 from halfwidth.readers.tables.splitting import Grid, not_closed, split, with_whole_rows
 
 
@@ -208,6 +208,8 @@ class Delimited(TextReader):
         if not content.size:
             raise InputError(f"{self.source}: there are no rows of data")
         opening = content.opening()
+        for line in opening.text.to_pylist():
+            self.refuse_too_wide(most_cells(line))
         end = lines.numbers[0] + first_table(lines.between(0, opening.numbers[-1] + 1).text.to_pylist())
         texts = before_a_column_ends(opening.between(0, end).text.to_pylist())
         return self._laid_out(sniff(texts, self.separator(texts), self.request, self.source), content, comments)

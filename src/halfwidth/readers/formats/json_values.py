@@ -1,7 +1,6 @@
 """What JSON and JSON Lines share: values stay text, so that they are read like any other cell."""
 
 import json
-from collections.abc import Iterator
 from typing import Any
 
 from halfwidth.errors import InputError
@@ -27,21 +26,23 @@ def is_scalar(value: Any) -> bool:
 
 
 def as_cell(value: Any) -> str:
-    if isinstance(value, str):
-        return value.strip().encode(errors="replace").decode()  # an escape may give half of a character
-    return "" if value is None else str(value)
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    # An escape may give half of a character.
+    return value.strip() if value.isascii() else value.strip().encode(errors="replace").decode()
 
 
-def joined(path: str, key: Any) -> str:
-    return f"{path}.{as_cell(str(key))}" if path else as_cell(str(key))
-
-
-def flattened(value: Any, place: str, path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
+def flattened(value: Any, place: str, path: str = "", depth: int = 0) -> list[tuple[str, str]]:
     """The cells of a record, with names such as queue.length, and counted from 1 in a list."""
     if depth > MAX_NESTING:
         raise too_deep(place)
     if is_scalar(value):
-        yield path, as_cell(value)
-        return
+        return [(path, as_cell(value))]
+    cells = []
     for key, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
-        yield from flattened(item, place, joined(path, key), depth + 1)
+        name = f"{path}.{as_cell(key)}" if path else as_cell(key)
+        if isinstance(item, str):
+            cells.append((name, as_cell(item)))
+        else:
+            cells += flattened(item, place, name, depth + 1)
+    return cells

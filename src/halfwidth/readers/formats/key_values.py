@@ -17,7 +17,7 @@ _KEY = rf"(?:\d-\d )?(?:(?:{_WORD} ){{0,2}}{_WORD}(?=\s+=)|{_WORD})"
 _VALUE = rf"[^\s=,;]+(?:,\d+)?(?: (?:{UNIT})(?![^\s,;])(?!\s*=))?"
 _PAIR = re.compile(rf"(?<![^\s,;|:\[(])({_KEY})\s*=\s*({_VALUE})(?![^\s,;])")
 _FEWEST_RECORDS = 3
-_LINES_TO_JUDGE = 600
+_LINES_TO_JUDGE, _CHARACTERS_TO_JUDGE = 600, 5000
 
 
 def pairs_in(line: str) -> list[tuple[str, str]]:
@@ -46,12 +46,13 @@ class KeyValues(TextReader):
 
     @classmethod
     def recognises(cls, opening: Opening) -> bool:
-        lines = opening.content[len(opening.content) // 2 :][:_LINES_TO_JUDGE]
+        content = [line[:_CHARACTERS_TO_JUDGE] for line in opening.content]
+        lines = content[len(content) // 2 :][:_LINES_TO_JUDGE]
         paired = sum(is_reading(cell) for line in lines for _, cell in pairs_in(line))
-        if not paired or not _first_key(opening.content):
+        if not paired or not _first_key(content):
             return False
         bare = sum(is_number(word) for line in lines for word in re.split(r"[\s,;|]+", _PAIR.sub(" ", line)))
-        head, row = opening.content[0], lines[0]
+        head, row = content[0], lines[0]
         has_header = "=" not in head and any(head.count(each) == row.count(each) > 0 for each in DELIMITERS)
         # Lines such as "step = 1  wait = 2.5" are also a table, whose columns go by their numbers.
         is_by_number = bool(opening.request.columns) and all(map(str.isdecimal, opening.request.columns))

@@ -34,17 +34,21 @@ class KeyedRows:
         self.end_row()
         self._open, self._open_from = {}, number
 
+    def _column_for(self, name: str, row: _Row) -> int:
+        columns = self._columns.setdefault(name, [])
+        if columns and columns[-1] not in row:
+            return next(column for column in columns if column not in row)
+        columns.append(len(self.part.headings))
+        self.part.headings.append(name)
+        self._reader.refuse_too_wide(len(self.part.headings))
+        return columns[-1]
+
     def put(self, pairs: Iterable[tuple[str, str]]) -> None:
-        assert self._open is not None
+        row = self._open
+        assert row is not None
         for name, cell in pairs:
-            columns = self._columns.setdefault(name, [])
-            if columns and columns[-1] not in self._open:
-                self._open[next(each for each in columns if each not in self._open)] = cell
-            else:
-                columns.append(len(self.part.headings))
-                self.part.headings.append(name)
-                self._reader.refuse_too_wide(len(self.part.headings))
-                self._open[columns[-1]] = cell
+            columns = self._columns.get(name)
+            row[columns[0] if columns and columns[0] not in row else self._column_for(name, row)] = cell
 
     def end_row(self) -> None:
         if self._open is not None:

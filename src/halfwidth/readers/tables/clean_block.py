@@ -23,12 +23,15 @@ def _has_comments(data: bytes) -> bool:
 
 def _parsed(data: bytes, layout: Layout, texts: set[int], floats: set[int]) -> dict[int, Any] | None:
     types = {str(index): pa.float64() if index in floats else pa.string() for index in texts | floats}
+    mark = "," if layout.decimal == "comma" else "."
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=list(map(str, range(layout.width))), block_size=_BYTES_PER_THREAD),
             pyarrow.csv.ParseOptions(delimiter=layout.separator or "\t"),
-            pyarrow.csv.ConvertOptions(include_columns=list(types), column_types=types, check_utf8=False),
+            pyarrow.csv.ConvertOptions(
+                include_columns=list(types), column_types=types, check_utf8=False, decimal_point=mark
+            ),
         )
     except pa.ArrowInvalid:
         return None

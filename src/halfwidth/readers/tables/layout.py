@@ -8,7 +8,6 @@ import pyarrow as pa
 from halfwidth.errors import InputError
 from halfwidth.readers.cells import numbers, patterns
 from halfwidth.readers.cells.patterns import is_number, is_quantity, is_reading, is_value
-from halfwidth.readers.limits import MAX_COLUMNS
 from halfwidth.readers.request import Request
 from halfwidth.readers.tables import header
 from halfwidth.readers.tables.header import Header, Rows
@@ -93,8 +92,6 @@ def sniff(lines: list[str], separator: str | None, request: Request, place: str)
     cells = [split(line, separator) for line in lines]
     if not (width := usual_width(cells)):
         raise InputError(f"{place}: found no table of numbers")
-    if width > MAX_COLUMNS:
-        raise InputError(f"{place}: a table may have at most {MAX_COLUMNS:,} columns; put one value on each line")
     full = [row for row in cells if len(row) == width and any(map(is_quantity, row))]
     pattern, fits = patterns.VALUE, is_value
     if not (numeric := _columns_of(full, pattern)):
@@ -112,7 +109,8 @@ def sniff(lines: list[str], separator: str | None, request: Request, place: str)
         width=len(found.names) if found.names else width,
         numeric=numeric,
         pattern=pattern,
-        decimal=numbers.decimal_mark(pa.array([row[i] for row in full for i in numeric], pa.string())),
+        decimal=request.decimal
+        or numbers.decimal_mark(pa.array([row[i] for row in full for i in numeric], pa.string())),
         header=found,
         begins_with_numbering=header.is_numbered(rows),
         rows_are_counted=_rises([row[0] for row in full[1:-1] if row[0]][:_ROWS_OF_A_TABLE]),

@@ -16,6 +16,11 @@ _ONE_COLUMN = "\t"
 _SPACES_COUNT_FOR = 0.6  # digits within text, as in "run 7", flatter spaces; a delimiter wins unless it does far worse
 
 
+def most_cells(line: str) -> int:
+    """Under any separator."""
+    return max(len(line.split()), *(line.count(delimiter) for delimiter in DELIMITERS))
+
+
 def usual_width(rows: list[list[str]]) -> int:
     """The usual number of cells in the rows that hold a number, with rows further down counting for more."""
     tally: Counter[int] = Counter()
