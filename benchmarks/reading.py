@@ -73,7 +73,7 @@ def speed(path: Path) -> None:
 
 
 def memory(path: Path) -> None:
-    for rows, columns, copies in ((1000, 7, 1), (135_000, 7, 10), (135_000, 79, 10), (135_000, 7, 100)):
+    for rows, columns, copies in ((15_000, 7, 1), (135_000, 7, 10), (135_000, 79, 10), (135_000, 7, 100)):
         shape, own = write(path, rows, columns, 6, copies), ours(path)
         print(f"{shape}: {own.megabytes:.0f} MB in {own.seconds:.1f} s")
 

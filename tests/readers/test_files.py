@@ -4,12 +4,13 @@ import io
 import lzma
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from halfwidth.readers import limits
+from halfwidth.readers import blocks, limits, sources
 from halfwidth.readers.files import read_file
 from halfwidth.readers.request import Request
 
@@ -158,3 +159,56 @@ def test_a_compressed_file_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
     with pytest.raises(ValueError, match="holds more than"):
         read(tmp_path, gzip.compress(b"1\n" * 100_000))
+
+
+BLOCKY = pd.DataFrame({"time": np.arange(3000) / 2, "kind": ["a", "b, c"] * 1500, "wait": np.resize(WAIT, 3000)})
+ODDITIES = {
+    "nothing": "",
+    "a comment": "# 1,a,2\n",
+    "an empty row": ",,\n\n",
+    "the header": "time,kind,wait\n",
+    "a subtotal": "Total,,99\n",
+}
+
+
+@pytest.mark.parametrize("oddity", ODDITIES)
+@pytest.mark.parametrize("marks", [",.", ";,"])
+def test_the_quick_way_through_a_block_agrees_with_the_careful_one(tmp_path, monkeypatch, oddity, marks):
+    monkeypatch.setattr(sources, "_CHUNK", 9001)
+    monkeypatch.setattr(blocks, "_EDGE", 1000)
+    separator, decimal = marks
+    lines = BLOCKY.to_csv(index=False, sep=separator, decimal=decimal).splitlines(keepends=True)
+    lines.insert(1500, ODDITIES[oddity].replace(",", separator))
+    assert read(tmp_path, "".join(lines))[0] == BLOCKY["wait"].tolist()
+    lines[2500] = lines[2500].replace("\n", "x\n")
+    with pytest.raises(ValueError, match=f"line {2500 + lines[1500].count(chr(10))}, column 'wait'"):
+        read(tmp_path, "".join(lines))
+
+
+def test_only_the_columns_asked_for_and_a_few_witnesses_are_kept(tmp_path):
+    wide = pd.DataFrame(np.random.default_rng(1).normal(size=(100, 50))).add_prefix("x").assign(step=range(100))
+    for content in (wide.to_csv(index=False).encode(), wide.to_parquet()):
+        assert read(tmp_path, content, column="x7")[1].kept == {7, 50}
+
+
+def far_cell():
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = 1, 2
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("[" * 100_000, "at most 50 deep"),
+        ('{"a": ' * 60 + "[1, 2]" + "}" * 60, "at most 50 deep"),
+        ("1 " * 100_001 + "\n1\n", "at most 100,000 columns"),
+        ("".join(f"wait,{'ab'[i % 2]}\n1.5,2\n3.5,4\n1.5,2\n" for i in range(103)), "changes more than 100 times"),
+        (far_cell(), "at most 50,000,000 cells"),
+    ],
+    ids=["lists", "objects", "columns", "headers", "cells"],
+)
+def test_the_limits(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)

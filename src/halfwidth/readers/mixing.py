@@ -135,7 +135,7 @@ class Mixing:
             warning = (
                 f"'{name}' repeats each value {repeats} times, so this may be {repeats} series interleaved; {advice}"
             )
-        elif cause:
+        elif cause and (cause.is_named or cause.is_text or falls.size):
             warning = f"'{name}' is in order only within each '{cause.name}', so these may be several series; {advice}"
         else:
             return []

@@ -45,7 +45,8 @@ class Stream:
             return False
         # Of several series, the first that has the columns.
         is_one_of_several = self.reader.default_runs == "each" and len(self.reader.parts) > 1
-        return not is_one_of_several or all(map(part.search, self._request.columns))
+        lacking = [name for name in self._request.columns if not part.search(name)]
+        return not any(is_one_of_several or self.reader.may_come_later(name) for name in lacking)
 
     def _is_over(self) -> bool:
         if self._takes_all or not self.used or not self.used[-1].is_finished:

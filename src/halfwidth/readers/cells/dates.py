@@ -83,7 +83,7 @@ def in_iso_form(cells: Any) -> Array | None:
             # A cast that fails is slow, so the first cell is tried alone.
             pc.cast(cells[:1], pa.timestamp("ns", zone))
             return np.asarray(pc.cast(cells, pa.timestamp("ns", zone)).to_numpy(zero_copy_only=False))
-        except pa.ArrowInvalid:
+        except pa.ArrowException:
             continue
     return None
 

@@ -42,6 +42,10 @@ class Reader:
         self.parts.append(Part(self.source, len(self.parts) + 1, line, headings, Account(self.source)))
         return self.parts[-1]
 
+    def may_come_later(self, column: str) -> bool:
+        """Whether a part that is still to be read may have this column."""
+        return False
+
     def refuse_too_wide(self, width: int) -> None:
         if width > MAX_COLUMNS:
             raise InputError(f"{self.source}: a table may have at most {MAX_COLUMNS:,} columns; give each value a row")

@@ -53,6 +53,9 @@ class Vectors(TextReader):
             re.match(r"version \d\s*\nrun \S", opening.text) or re.search(r"(?m)^vector \d+\s.*\sE?TV$", opening.text)
         )
 
+    def may_come_later(self, column: str) -> bool:
+        return True
+
     def _declare(self, number: int, words: list[str]) -> None:
         if len(words) < 4 or words[4:] not in ([], ["TV"], ["ETV"]):
             raise InputError(f"{self.source}, line {number}: a vector needs a number, a module, a name and TV or ETV")
@@ -106,6 +109,9 @@ class Records(TextReader):
     @classmethod
     def recognises(cls, opening: Opening) -> bool:
         return any(_RECORDS_HEADER.search(line[:_LONGEST_HEADER]) for line in opening.content[:_LINES_OF_TITLES])
+
+    def may_come_later(self, column: str) -> bool:
+        return True
 
     def _see(self, number: int, line: str) -> Iterator[Piece]:
         if not self._separator:

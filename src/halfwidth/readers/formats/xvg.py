@@ -35,6 +35,9 @@ class Xvg(Delimited):
         only_series = axes.get("y", "") if width == 2 else ""
         return [axes.get("x", ""), *(legends.get(i, only_series) for i in range(width - 1))]
 
+    def may_come_later(self, column: str) -> bool:
+        return column.casefold() in (legend.casefold() for legend in self._legends.values())
+
     def divides(self, line: str) -> bool:
         return line.strip() == "&"
 

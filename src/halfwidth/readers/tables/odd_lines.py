@@ -35,7 +35,9 @@ def look_ordinary(first_cells: Any, first_numbers: Any, layout: Layout) -> Array
         is_ordinary = np.ones(len(first_numbers), bool)
     else:
         is_ordinary = matches(first_numbers, layout.pattern)
-    if 0 not in layout.numeric and not layout.labels_are_statistics and not isinstance(first_cells, np.ndarray):
+    if 0 in layout.numeric or layout.labels_are_statistics or isinstance(first_cells, np.ndarray):
+        return is_ordinary
+    if (pc.max(first_cells).as_py() or "") >= "A":  # dates need no search, since none begins with a letter
         is_ordinary &= ~matches(first_cells, SUMMARY_WORD)
     return is_ordinary
 
