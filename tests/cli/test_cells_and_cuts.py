@@ -68,7 +68,7 @@ def test_dates_as_people_write_them(on_file, form):
 
 def test_the_order_of_day_and_month_is_never_guessed(on_file):
     days = pd.to_datetime([f"2025-{month}-{day}" for month in range(1, 7) for day in range(1, 11)])
-    text, expected = csv(when=days.strftime("%d/%m/%Y"), wait=X), np.average(X[:-1], weights=np.diff(days.dayofyear))
+    text, expected = csv(when=days.strftime("%d/%m/%Y"), wait=X), np.average(X[:-1], weights=np.diff(days.day_of_year))
     assert "--dates day-first" in on_file(text, "analyze --time when", status=2).said
     assert on_file(text, "analyze --time when --dates day-first").only["mean"] == pytest.approx(expected)
     both = text.replace("10/01", "13/01").replace("10/06", "06/13")

@@ -54,3 +54,11 @@ def test_the_installed_lammps(on_file, tmp_path):
     screen = subprocess.run(command, check=True, capture_output=True).stdout
     for text in (screen, (tmp_path / "one.log").read_bytes()):
         check_each_run(on_file, text, temperatures(tmp_path, "one"))
+
+
+def test_long_numbers_from_fix_print_are_no_row_and_a_begun_run_is_the_last(on_file):
+    memory, values = "Per MPI rank memory allocation = 3 Mbytes\n", np.arange(12) / 8
+    rows = "".join(f"{i:8d} {x:12.8g} \n{i}.00531914893617 -0.62173754123456\n" for i, x in enumerate(values))
+    log = f"{memory}Step T(K) \n{rows}Loop time of 1 on 1 procs for 11 steps\nStep one is done\n"
+    assert on_file(log, "analyze --column T").holds(values)
+    assert "run 2 of 2" in on_file(log + memory, "analyze", status=2).said

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from halfwidth import interval
 from halfwidth.readers import windows
 
 RNG = np.random.default_rng(3)
@@ -140,6 +141,11 @@ def test_a_sound_table_gets_no_warning(on_file):
     frame = frame.assign(kind=RNG.choice(["walk-in", "booked"], 60), is_late=X > 20, time=np.ceil(EVENTS))
     for content in (frame.to_csv(index=False), frame.to_parquet()):
         assert on_file(content, "analyze --column wait").only["warnings"] == []
+
+
+def test_an_age_is_no_clock(on_file):
+    ages = np.concatenate([np.arange(length) for length in np.random.default_rng(1).geometric(0.1, 60)])
+    assert on_file("wear\n" + rows("{x}", ages), "analyze").only["warnings"] == interval(ages).warnings
 
 
 def test_rows_that_a_restart_wrote_again_count_once(on_file):

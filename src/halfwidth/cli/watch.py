@@ -12,7 +12,7 @@ from halfwidth.analysis.quantiles import check_probability
 from halfwidth.analysis.result import Interval, Intervals, as_row, with_each
 from halfwidth.cli import interrupts
 from halfwidth.cli.text import as_json, printable
-from halfwidth.cli.watched import Columns
+from halfwidth.cli.watching.columns import Columns
 from halfwidth.errors import InputError
 
 _ENDED = "the input ended"

@@ -12,8 +12,8 @@ from halfwidth.readers.cells import patterns
 from halfwidth.readers.cells.notations import Duration, Notation, Plain, notation_of, sample_of
 from halfwidth.readers.cells.numbers import Marks, Place, plainly
 from halfwidth.readers.cells.patterns import matches
+from halfwidth.readers.cells.types import as_floats, as_text, is_encoded, text_if_possible
 
-_SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SHORTEST_SERIES = 10
 _CLOCK_FALLS = 0.05  # of its steps: a time of day goes back only at midnight
 _FILLED_SHARE, _NUMBER_SHARE = 0.5, 0.2
@@ -23,28 +23,6 @@ class Labels(NamedTuple):
     codes: Array
     names: list[str]
     """In the order in which they first appear."""
-
-
-def _is_text(kind: Any) -> bool:
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
-
-
-def _is_encoded(chunk: Any) -> bool:
-    return isinstance(chunk, pa.DictionaryArray)
-
-
-def _as_floats(cells: Any) -> Any:
-    """Of a type that holds numbers or lengths of time; None for any other."""
-    kind = cells.type
-    if pa.types.is_duration(kind) or pa.types.is_time(kind):
-        ticks = cells.view(pa.int64() if kind.bit_width == 64 else pa.int32())
-        return pc.multiply(pc.cast(ticks, pa.float64(), safe=False), _SECONDS_IN[kind.unit])
-    numeric = pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal
-    return pc.cast(cells, pa.float64(), safe=False) if any(is_kind(kind) for is_kind in numeric) else None
-
-
-def _as_text(cells: Any) -> Any:
-    return pc.cast(pa.array(cells) if isinstance(cells, np.ndarray) else cells, pa.large_string()).fill_null("")
 
 
 def _place_after(place: Place, start: int, row: int) -> str:
@@ -63,24 +41,19 @@ class Column:
         """Of a column that holds neither text nor numbers. Its chunks keep that type."""
 
     def _compact(self, cells: Any) -> Any:
-        if _is_encoded(cells):
+        if is_encoded(cells):
             cells = cells.dictionary_decode()
-        floats = None if _is_text(cells.type) else _as_floats(cells)
-        if self._is_label or (floats is None and not pa.types.is_temporal(cells.type)):
-            try:
-                cells = _as_text(cells)
-            except pa.ArrowException:
-                self.foreign_type = cells.type
-                return cells
-        if self._is_label:
-            return pc.dictionary_encode(cells)
-        if floats is not None:
+        if self._is_label and (text := text_if_possible(cells)) is not None:
+            return pc.dictionary_encode(text)
+        if (floats := as_floats(cells)) is not None:
             self._marks, cells = Marks("point"), floats
-        elif not _is_text(cells.type):
+        elif pa.types.is_temporal(cells.type) or (text := text_if_possible(cells)) is None:
             self.foreign_type = cells.type
             return cells
+        else:
+            cells = text
         values = plainly(cells, self._marks)
-        return _as_text(cells) if values is None else values
+        return as_text(cells) if values is None else values
 
     def add(self, cells: Any) -> None:
         if len(cells):
@@ -119,7 +92,7 @@ class Column:
         """All of them in one Arrow array: as text, unless their type is foreign."""
         if self.foreign_type is not None:
             return pa.concat_arrays(self._chunks)
-        return pa.chunked_array(map(_as_text, self._chunks), pa.large_string()).combine_chunks()
+        return pa.chunked_array(map(as_text, self._chunks), pa.large_string()).combine_chunks()
 
     def texts(self, rows: Array) -> Any:
         """Of rows in rising order."""
@@ -127,7 +100,7 @@ class Column:
         for chunk in self._chunks:
             within = rows[np.searchsorted(rows, start) : np.searchsorted(rows, start + len(chunk))] - start
             if within.size:
-                found.append(_as_text(chunk.take(within)))
+                found.append(as_text(chunk.take(within)))
             start += len(chunk)
         return pa.chunked_array(found, pa.large_string()).combine_chunks()
 
@@ -136,7 +109,7 @@ class Column:
         return any(isinstance(chunk, np.ndarray) for chunk in self._chunks)
 
     def _unread(self) -> Any:
-        chunks = [_as_text(chunk) for chunk in self._chunks if not isinstance(chunk, np.ndarray)]
+        chunks = [as_text(chunk) for chunk in self._chunks if not isinstance(chunk, np.ndarray)]
         return pa.chunked_array(chunks, pa.large_string())
 
     def is_plain(self) -> bool:
@@ -184,7 +157,7 @@ class Column:
         values, start = np.empty(sum(map(len, self._chunks))), 0
         for chunk in self._chunks:
             if self.notation and not (isinstance(chunk, np.ndarray) and isinstance(self.notation, Plain)):
-                chunk = self.notation.read(_as_text(chunk), partial(_place_after, place, start))
+                chunk = self.notation.read(as_text(chunk), partial(_place_after, place, start))
             values[start : start + len(chunk)] = chunk
             start += len(chunk)
         if is_all_plain and self._chunks and not np.isnan(values).any():
@@ -193,7 +166,7 @@ class Column:
         return values
 
     def labels(self) -> Labels:
-        chunks = [chunk if _is_encoded(chunk) else pc.dictionary_encode(_as_text(chunk)) for chunk in self._chunks]
+        chunks = [chunk if is_encoded(chunk) else pc.dictionary_encode(as_text(chunk)) for chunk in self._chunks]
         if not chunks:
             return Labels(np.empty(0, int), [])
         encoded = pa.chunked_array(chunks).unify_dictionaries().combine_chunks()

@@ -18,8 +18,15 @@ _RESTART = 0.05  # a fall over this share of a clock's range
 _RARE = 0.02  # of the rows; a clock that goes back more often belongs to a log that is not in order
 _ALWAYS_RARE = 3
 _OFTEN = 0.3
+_FEW_RUNS, _UNEQUAL = 5, 0.3
 _EXPLAINED = 0.8  # of the variance, by the means of a label's groups
 _LISTED = 4
+
+
+def _falls_like_runs(steps: Floats) -> bool:
+    """Many runs are about equally long, while an age or a stock starts again at random."""
+    lengths = np.diff(np.flatnonzero(steps < 0))
+    return bool(lengths.size < _FEW_RUNS or lengths.std() < _UNEQUAL * lengths.mean())
 
 
 def _disordered_clocks(rows: Selection) -> dict[str, Floats]:
@@ -32,8 +39,9 @@ def _disordered_clocks(rows: Selection) -> dict[str, Floats]:
             continue
         if np.all(times[1:] > times[:-1]):
             has_sound_clock |= is_clock_name(name)
-        elif (is_clock_name(name) or not has_sound_clock) and runs_forward(np.diff(times)):
-            found[name] = times
+        elif runs_forward(steps := np.diff(times)):
+            if is_clock_name(name) or (not has_sound_clock and _falls_like_runs(steps)):
+                found[name] = times
     return found
 
 
@@ -53,7 +61,9 @@ def _is_overlap(name: str, times: Floats, counts_ties: bool) -> bool:
 
 def without_overlap(rows: Selection, choice: str | None, is_time_weighted: bool) -> tuple[Selection, list[str]]:
     """Where a clock goes back, the later rows replace the earlier. The `choice` "drop" or "keep" settles if they do."""
-    for name, times in _disordered_clocks(rows).items() if choice != "keep" else ():
+    if choice == "keep":
+        return rows, []
+    for name, times in _disordered_clocks(rows).items():
         falls = np.diff(times) < 0
         if _is_overlap(name, times, counts_ties=not is_time_weighted):
             is_kept = np.append(times[:-1] < np.minimum.accumulate(times[:0:-1])[::-1], True)

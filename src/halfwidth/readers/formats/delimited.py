@@ -1,14 +1,13 @@
 """A table with a row on each line, as CSV is. Several programs' formats are this, with rules of their own."""
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from halfwidth.errors import InputError
 from halfwidth.readers.blocks import Block
 from halfwidth.readers.cells.patterns import matches
-from halfwidth.readers.clocks import is_clock_name
 from halfwidth.readers.formats.base import Opening, TextReader
 from halfwidth.readers.limits import MAX_HEADER_CHANGES, MAX_WITHOUT_ROWS
 from halfwidth.readers.lines import NUMBERED_ROW, Lines
@@ -22,7 +21,7 @@ from halfwidth.readers.tables.layout import Layout, before_a_column_ends, first_
 from halfwidth.readers.tables.odd_lines import Kind, kinds_of
 from halfwidth.readers.tables.rows import Rows
 from halfwidth.readers.tables.separator import most_cells, separator_of
-from halfwidth.readers.tables.splitting import Grid, not_closed, split, with_whole_rows
+from halfwidth.readers.tables.splitting import Grid, not_closed, with_whole_rows
 
 
 class Delimited(TextReader):
@@ -82,12 +81,12 @@ class Delimited(TextReader):
         elif block.ends_open and content.size and content.numbers[-1] == lines.numbers[-1]:
             content = self._rows.without_cut_line(content)
         if self._layout.width == 1:
-            self._count_empty_lines(lines, content, comments)
+            self._rows.note_empty_lines(lines, content, comments)
         closing = yield from self._carefully(content, comments.between(0, quoted_from or math.inf), block.is_last)
         if block.is_last:
             self._close(closing)
         elif closing:
-            self.parts[-1].is_finished = any(map(self.divides, closing.texts.values()))
+            self.parts[-1].is_finished = self._is_divider(closing)
             self._wait(lines.between(closing.first, math.inf))
         elif quoted_from:
             self._wait(lines.between(quoted_from, math.inf))
@@ -108,39 +107,28 @@ class Delimited(TextReader):
         rows, gaps, done = np.flatnonzero(kinds == Kind.ROW), gaps_between(content, kinds, comments), 0
         closing = gaps.pop(rows.size, None)
         for row, gap in gaps.items():
-            width = int(grid.counts[rows[row]])
+            part, width = self.parts[-1], int(grid.counts[rows[row]])
+            gap.note_summaries(part.account)
             names = self._announced(gap, width)
-            is_unchanged = names == self.parts[-1].headings and width <= self._layout.width
             if names is None and (self.request.is_live or not gap.texts):
-                self._pass_over(gap, self._rows.count + row - done)
-            elif is_unchanged and self._is_new_page(gap):
-                self._pass_over(gap._replace(texts={}, comments=[]), 0)
-            else:
-                yield from self._rows.pieces(content, grid, rows[done:row])
-                if names is None:
-                    raise self._rows.misfit(*next(iter(gap.texts.items())))
-                self._pass_over(gap._replace(texts={}, comments=[]), 0)
-                if not is_unchanged:
-                    end = min((later.first for at, later in gaps.items() if at > row), default=math.inf)
-                    rest = self._changed_part(
-                        content.between(gap.first, math.inf), comments.between(gap.first, math.inf), end
-                    )
-                    return (yield from self._carefully(*rest, is_last))
-                following = content.part(rows[row])
-                counting = self.begin(self._new_run(names, gap.first), gap.comments, following)
-                self.parts[-1].units = self._units_in(gap.texts.values()) or self.parts[-2].units
-                done = row + following.size - counting.size
+                gap.note_texts(part.account, "of text among the rows")
+                if gap.comments:
+                    self.see_comments(gap.comments, gap.first, self._rows.count + row - done)
+                continue
+            is_unchanged = names == part.headings and width <= self._layout.width
+            if is_unchanged and self._is_new_page(gap):
+                continue
+            yield from self._rows.pieces(content, grid, rows[done:row])
+            if names is None:
+                raise self._rows.misfit(gap.first_text, gap.texts[gap.first_text])
+            if not is_unchanged:
+                end = min((later.first for later in gaps.values() if later.first > gap.first), default=math.inf)
+                return (yield from self._carefully(*self._changed_part(content, comments, gap.first, end), is_last))
+            done = row + self._next_part(gap, content.part(rows[row]))
         yield from self._rows.pieces(content, grid, rows[done:])
         if is_last:
             self._rows.note_set_apart(content, rows[done:])
         return closing
-
-    def _count_empty_lines(self, lines: Lines, content: Lines, comments: Lines) -> None:
-        """In a single column they may be missing values."""
-        first = lines.numbers[0] if self._rows.count else content.numbers.min(initial=lines.numbers[-1])
-        among = np.arange(first, content.numbers.max(initial=0))
-        if (empty := np.setdiff1d(among, np.append(content.numbers, comments.numbers), assume_unique=True)).size:
-            self.parts[-1].account.skip("without a value", int(empty[0]), empty.size)
 
     def _sorted_out(self, lines: Lines) -> tuple[Lines, Lines]:
         content, comments = lines.sorted_out(self._has_numbered_rows)
@@ -154,53 +142,36 @@ class Delimited(TextReader):
     def _close(self, closing: Gap | None) -> None:
         self._rows.finish()
         if closing:
-            texts = {number: line for number, line in closing.texts.items() if not self.divides(line)}
-            self._pass_over(closing._replace(texts={}, comments=[]), 0)
-            if texts:
-                self.parts[-1].account.skip("below the table", min(texts), len(texts))
+            closing.note_summaries(self.parts[-1].account)
+            if not self._is_divider(closing):
+                closing.note_texts(self.parts[-1].account, "below the table")
 
-    # The lines between rows.
+    # The beginning of a part.
 
-    def _pass_over(self, gap: Gap, rows_before: int) -> None:
-        account = self.parts[-1].account
-        if gap.summaries:
-            account.skip("of summary", gap.summaries[0], len(gap.summaries))
-        if gap.texts:
-            account.skip("of text among the rows", min(gap.texts), len(gap.texts))
-        if gap.comments:
-            self.see_comments(gap.comments, gap.first, rows_before)
+    def _is_divider(self, gap: Gap) -> bool:
+        return any(map(self.divides, gap.texts.values()))
 
     def _announced(self, gap: Gap, width: int) -> list[str] | None:
-        """The names, if these lines begin a table whose rows have this width."""
-        present, separator = self.parts[-1].headings, self._layout.separator
-        if any(line == self._header_line or self.divides(line) for line in gap.texts.values()):
+        present = self.parts[-1].headings
+        if self._header_line in gap.texts.values() or self._is_divider(gap):
             return present
-        for line in reversed(gap.texts.values()):
-            names = header.fitted(line, separator, width)
-            if names and not header.are_units(names) and not header.is_rule(line):
-                is_delimited = separator is not None and sum(map(bool, names)) > 1
-                if is_delimited or header.has_any(names, present) or width != self._layout.width:
-                    return names
-        names = self.names_in(gap.comments, separator, width) if gap.comments else None
-        is_like_the_first = names and any(present) and is_clock_name(names[0])
-        if names and (header.has_any(names, present) or is_like_the_first or width != self._layout.width):
-            return names
-        return None
-
-    def _units_in(self, lines: Iterable[str]) -> list[str]:
-        rows = (split(line, self._layout.separator) for line in lines if not header.is_rule(line))
-        return next((cells for cells in rows if header.are_units(cells)), [])
+        return gap.names(self._layout, present, width, self.names_in)
 
     def _is_new_page(self, gap: Gap) -> bool:
-        if self.repeat_begins_a_run or self.request.runs or any(map(self.divides, gap.texts.values())):
+        if self.repeat_begins_a_run or self.request.runs or self._is_divider(gap):
             return False
-        if self._units_in(gap.texts.values()) not in ([], self.parts[-1].units):
+        if header.units_in(gap.texts.values(), self._layout.separator) not in ([], self.parts[-1].units):
             return False
         advice = "the rows were joined; if these are several runs, choose with --run"
         self.account.say(f"the header repeats at line {gap.first}, and {advice}", topic="repeat")
         return True
 
-    # The beginning of a part.
+    def _next_part(self, gap: Gap, rows: Lines) -> int:
+        """Under the same header. Returns how many of its first rows do not count."""
+        before = self.parts[-1]
+        part = self._new_run(before.headings, gap.first)
+        part.units = header.units_in(gap.texts.values(), self._layout.separator) or before.units
+        return rows.size - self.begin(part, gap.comments, rows).size
 
     def _first_part(self, lines: Lines) -> tuple[Lines, Lines]:
         self._has_numbered_rows = matches(lines.text, NUMBERED_ROW).sum() > lines.sorted_out()[0].size
@@ -214,8 +185,9 @@ class Delimited(TextReader):
         texts = before_a_column_ends(opening.between(0, end).text.to_pylist())
         return self._laid_out(sniff(texts, self.separator(texts), self.request, self.source), content, comments)
 
-    def _changed_part(self, content: Lines, comments: Lines, end: float) -> tuple[Lines, Lines]:
-        """Its layout is taken from the lines before the number `end`."""
+    def _changed_part(self, content: Lines, comments: Lines, first: int, end: float) -> tuple[Lines, Lines]:
+        """It begins at the line `first`, and its layout is taken from those before `end`."""
+        content, comments = content.between(first, math.inf), comments.between(first, math.inf)
         place, self._changes = f"{self.source}, line {content.numbers[0]}", self._changes + 1
         if self._changes > MAX_HEADER_CHANGES:
             raise InputError(f"{place}: the header changes more than {MAX_HEADER_CHANGES} times; split the file")
@@ -238,7 +210,7 @@ class Delimited(TextReader):
             )
         elif layout.begins_with_numbering and part.headings == [""] and self.request.has_header:
             part.account.say(f"line {part.line}, 0, was taken for a value; if pandas wrote it, pass --warmup 1")
-        part.units = self._units_in(content.text[above + 1 : found.start].to_pylist())
+        part.units = header.units_in(content.text[above + 1 : found.start].to_pylist(), layout.separator)
         first_row = int(content.numbers[found.start])
         rows = self.begin(part, comments.between(0, first_row).text.to_pylist(), content.part(found.start))
         return rows, comments.between(first_row, math.inf)

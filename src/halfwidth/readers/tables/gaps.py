@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.jit import Array
+from halfwidth.readers.account import Account
+from halfwidth.readers.clocks import is_clock_name
 from halfwidth.readers.lines import Lines
+from halfwidth.readers.tables import header
+from halfwidth.readers.tables.comment_header import NamesIn
+from halfwidth.readers.tables.layout import Layout
 from halfwidth.readers.tables.odd_lines import Kind
 
 
@@ -16,6 +21,33 @@ class Gap(NamedTuple):
     """Lines that are neither comments nor summaries, by their numbers."""
     summaries: list[int]
     comments: list[str]
+
+    @property
+    def first_text(self) -> int:
+        return min(self.texts)
+
+    def note_summaries(self, account: Account) -> None:
+        if self.summaries:
+            account.skip("of summary", self.summaries[0], len(self.summaries))
+
+    def note_texts(self, account: Account, kind: str) -> None:
+        if self.texts:
+            account.skip(kind, self.first_text, len(self.texts))
+
+    def names(self, layout: Layout, present: list[str], width: int, names_in: NamesIn) -> list[str] | None:
+        """Those of a table that begins here, with rows of this width. A few words between spaces may be a message."""
+        is_other_width = width != layout.width
+        for line in reversed(self.texts.values()):
+            names = header.fitted(line, layout.separator, width)
+            if names and not header.are_units(names) and not header.is_rule(line):
+                is_delimited = layout.separator is not None and sum(map(bool, names)) > 1
+                if is_delimited or is_other_width or header.has_any(names, present):
+                    return names
+        if self.comments and (names := names_in(self.comments, layout.separator, width)):
+            begins_with_a_clock = any(present) and is_clock_name(names[0])
+            if begins_with_a_clock or is_other_width or header.has_any(names, present):
+                return names
+        return None
 
 
 def gaps_between(content: Lines, kinds: Array, comments: Lines) -> dict[int, Gap]:

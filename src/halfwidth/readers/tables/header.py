@@ -1,7 +1,7 @@
 """Finds the names of a text table's columns: in a line above its rows, or in a comment."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from halfwidth.readers.cells.dates import is_date
@@ -51,6 +51,11 @@ def are_units(cells: list[str]) -> bool:
 
 def is_rule(line: str) -> bool:
     return bool(_RULE.fullmatch(line))
+
+
+def units_in(lines: Iterable[str], separator: str | None) -> list[str]:
+    rows = (split(line, separator) for line in lines if not is_rule(line))
+    return next((cells for cells in rows if are_units(cells)), [])
 
 
 def has_any(names: list[str], wanted: Sequence[str]) -> bool:

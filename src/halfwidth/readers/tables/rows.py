@@ -75,6 +75,13 @@ class Rows:
         ending = cut_line.ending_of_row(line, above, self._layout.separator)
         return content if cut_line.is_usable(ending, content.numbers[-1], self.part.account) else content.part(0, -1)
 
+    def note_empty_lines(self, lines: Lines, content: Lines, comments: Lines) -> None:
+        """For a single column, in which they may be missing values."""
+        first = lines.numbers[0] if self.count else content.numbers.min(initial=lines.numbers[-1])
+        among = np.arange(first, content.numbers.max(initial=0))
+        if (empty := np.setdiff1d(among, np.append(content.numbers, comments.numbers), assume_unique=True)).size:
+            self.part.account.skip("without a value", int(empty[0]), empty.size)
+
     def note_set_apart(self, content: Lines, rows: Array) -> None:
         closing = rows[-MOST_UNLABELLED - 1 :]
         begins_empty = [not split(content.line(at), self._layout.separator)[0] for at in closing]

@@ -6,69 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfwidth.analysis.angles import Direction, direction, usual_start
-from halfwidth.cli.file_options import period_of, request_of, unknown_group, weight_warnings
+from halfwidth.cli.file_options import request_of, unknown_group
 from halfwidth.cli.text import tell_notes
+from halfwidth.cli.watching.watched import Watched
 from halfwidth.errors import InputError
 from halfwidth.jit import Floats
 from halfwidth.readers.account import counted
-from halfwidth.readers.cells.notations import Plain, common_unit
-from halfwidth.readers.cells.numbers import Marks
 from halfwidth.readers.clocks import is_clock_name
-from halfwidth.readers.selection import Selection
 from halfwidth.readers.stream import Stream
 from halfwidth.readers.table import Table
-from halfwidth.readers.units import in_one_unit, units_beside
 from halfwidth.readers.windows import Windows
 from halfwidth.readers.witnesses import FEWEST_ROWS
 
-_NEAR_THE_CUT = 3 / 8  # of a period, from the angle around which the others are unwrapped
-
-
-class _Watched:
-    """How one column is read. Its first rows settle that, so that all later ones are read alike."""
-
-    def __init__(self, first: Table, index: int, arguments: argparse.Namespace) -> None:
-        self.name, values = first.names[index], first.numbers(index)
-        self._notation = first.columns[index].notation or Plain(Marks(arguments.decimal, first.part.decimal))
-        units = units_beside(Selection(first), index)
-        self._unit = common_unit(units) if units else None
-        first.say_notation(index)
-        self._centre: Direction | None = None
-        self._first_near_the_cut = self._count = 0
-        self._warnings = weight_warnings(first.part, index)
-        if first.part.held_by is not None:
-            self._warnings.append(
-                "each value holds until the next, but all count alike here; `analyze` weights by time"
-            )
-        period, values = period_of(first.part, index, arguments), values[~np.isnan(values)]
-        if period and values.size:
-            start = usual_start(values, period.length) if period.start is None else period.start
-            self._centre = direction(values, None, period.length, start)
-            first.part.account.say(f"'{self.name}' is an angle, and is unwrapped around {self._centre.angle:.4g}")
-
-    def numbers(self, table: Table) -> Floats:
-        """NaN where a cell has none."""
-        index = table.names.index(self.name)
-        table.columns[index].notation = self._notation
-        values = table.numbers(index)
-        return in_one_unit(Selection(table), index, values, self._unit) if self._unit else values
-
-    def unwrapped(self, values: Floats) -> Floats:
-        if self._centre is None:
-            return values
-        values = self._centre.around(values)
-        is_near = np.abs(values - self._centre.angle) > _NEAR_THE_CUT * self._centre.period
-        if is_near.any() and not self._first_near_the_cut:
-            self._first_near_the_cut = self._count + int(np.argmax(is_near)) + 1
-        self._count += values.size
-        return values
-
-    def warnings(self, used: int) -> list[str]:
-        if 0 < self._first_near_the_cut <= used:
-            spread = "the angles spread round the circle, so this mean depends on where it is cut"
-            return [*self._warnings, f"{spread}; `analyze` gives the circular mean"]
-        return self._warnings
+_GROUPS_LISTED = 100
 
 
 def _keeps_time(table: Table, index: int) -> bool:
@@ -99,7 +49,7 @@ class Columns:
         self._arguments, self._request = arguments, request_of(arguments)._replace(timeout=timeout)
         if len(arguments.by or ()) != len(arguments.group or ()):
             raise InputError("only one series can be watched, so give one --group for each --by")
-        self._columns: list[_Watched] = []
+        self._columns: list[Watched] = []
         self._has_told_the_run = False
         self._skipped, self._groups_seen = 0, dict[str, None]()
         self._stream: Stream
@@ -115,12 +65,12 @@ class Columns:
         for name, wanted in zip(self._request.labels, self._arguments.group or (), strict=True):
             codes, labels = table.labels(table.part.find(name))
             is_kept &= codes == (labels.index(wanted) if wanted in labels else -1)
-            self._groups_seen |= dict.fromkeys(labels[: max(100 - len(self._groups_seen), 0)])
+            self._groups_seen |= dict.fromkeys(labels[: max(_GROUPS_LISTED - len(self._groups_seen), 0)])
         return table.where(is_kept)
 
     def _choose(self, first: Table) -> None:
         indices = [first.part.find(name) for name in self._request.columns] or [_only_series(first)]
-        self._columns = [_Watched(first, index, self._arguments) for index in indices]
+        self._columns = [Watched(first, index, self._arguments) for index in indices]
         self._windows = Windows(self.names)
 
     def _values(self, table: Table) -> Iterator[list[Floats]]:
