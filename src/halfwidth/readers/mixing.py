@@ -39,9 +39,10 @@ def _disordered_clocks(rows: Selection) -> dict[str, Floats]:
             continue
         if np.all(times[1:] > times[:-1]):
             has_sound_clock |= is_clock_name(name)
-        elif runs_forward(steps := np.diff(times)):
-            if is_clock_name(name) or (not has_sound_clock and _falls_like_runs(steps)):
-                found[name] = times
+            continue
+        steps = np.diff(times)
+        if runs_forward(steps) and (is_clock_name(name) or (not has_sound_clock and _falls_like_runs(steps))):
+            found[name] = times
     return found
 
 
