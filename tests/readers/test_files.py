@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -191,6 +192,14 @@ def test_only_the_columns_asked_for_and_a_few_witnesses_are_kept(tmp_path):
         assert read(tmp_path, content, column="x7")[1].kept == {7, 50}
 
 
+def repeated_cell():
+    row = '<table:table-row table:number-rows-repeated="1000000">'
+    cell = '<table:table-cell table:number-columns-repeated="90" office:value="1"/>'
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("content.xml", f"<table:table>{row}{cell}")
+    return buffer.getvalue()
+
+
 def far_cell():
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = 1, 2
@@ -205,9 +214,10 @@ def far_cell():
         ('{"a": ' * 60 + "[1, 2]" + "}" * 60, "at most 50 deep"),
         ("1 " * 100_001 + "\n1\n", "at most 100,000 columns"),
         ("".join(f"wait,{'ab'[i % 2]}\n1.5,2\n3.5,4\n1.5,2\n" for i in range(103)), "changes more than 100 times"),
-        (far_cell(), "at most 50,000,000 cells"),
+        (far_cell(), "at most 25,000,000 cells"),
+        (repeated_cell(), "at most 25,000,000 cells"),
     ],
-    ids=["lists", "objects", "columns", "headers", "cells"],
+    ids=["lists", "objects", "columns", "headers", "xlsx", "ods"],
 )
 def test_the_limits(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):

@@ -8,7 +8,7 @@ MAX_DOCUMENT = 500_000_000
 """Of JSON or an unpacked workbook, which take many times their size in memory."""
 MAX_VALUES = 1_000_000_000
 """In the columns that are kept."""
-MAX_SHEET_CELLS = 50_000_000
+MAX_SHEET_CELLS = 25_000_000
 MAX_COLUMNS = 100_000
 MAX_PARTS = 100_000
 MAX_HEADER_CHANGES = 100

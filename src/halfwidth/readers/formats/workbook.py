@@ -12,10 +12,10 @@ from halfwidth.readers import limits
 from halfwidth.readers.blocks import Block
 from halfwidth.readers.formats.base import BinaryReader
 from halfwidth.readers.formats.delimited import Delimited
+from halfwidth.readers.formats.sheet_sizes import cells_spanned
 from halfwidth.readers.part import Piece
 from halfwidth.readers.sources import Source, too_large
 
-_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,7})(\d{1,18})"[^>]*[^/>]>')
 _NO_BREAKS = str.maketrans('\t\n\r"', "   '")
 
 
@@ -32,18 +32,6 @@ def _as_text(cell: Any) -> str:
     return str(cell).translate(_NO_BREAKS)
 
 
-def _span(sheet: bytes) -> int:
-    """The cells up to the farthest filled one, for all of which the library makes room."""
-    rows, letters = 0, set[bytes]()
-    for found in _CELL.finditer(sheet):
-        rows = max(rows, int(found[2]))
-        letters.add(found[1])
-    columns = 0
-    for letter in max(letters, key=lambda each: (len(each), each), default=b""):
-        columns = 26 * columns + letter - ord("A") + 1
-    return rows * columns
-
-
 class Workbook(BinaryReader):
     magic = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
     default_runs = "all"
@@ -56,7 +44,7 @@ class Workbook(BinaryReader):
             if sum(member.file_size for member in members) > limits.MAX_DOCUMENT:
                 raise too_large(self.source, limits.MAX_DOCUMENT)
             for member in members:
-                if "worksheets/" in member.filename and _span(archive.read(member)) > limits.MAX_SHEET_CELLS:
+                if cells_spanned(archive, member.filename) > limits.MAX_SHEET_CELLS:
                     raise InputError(f"{self.source}: a sheet may span at most {limits.MAX_SHEET_CELLS:,} cells")
 
     def _sheet_name(self, names: list[str]) -> str:
