@@ -206,7 +206,7 @@ def test_bad_settings_are_refused(options):
 
 def test_progress_shows_the_remaining_run_once_there_is_an_interval(capsys):
     monitor, progress = LiveRun(1e-3, False, 0.95, "default"), Progress()
-    progress._due = 0
+    progress._line._due = 0
     for values, shown in ((ar1(3), False), (ar1(1000), True)):
         monitor.update(values)
         progress(monitor)
