@@ -90,6 +90,7 @@ def test_missing_values_are_skipped_on_request_and_counted(on_file):
     assert "--skip-missing" in on_file(text, "analyze --column wait", status=2).said
     found = on_file(text, "analyze --column wait --skip-missing --warmup 10")
     assert found.holds(kept[9:]) and "skipped 2 missing values" in found.said
+    assert on_file(text, "analyze --time id --skip-missing --warmup 10").only["n"] == 48
     found = on_file(text, "watch --column wait --skip-missing")
     assert found.holds(kept) and "skipped 3 rows" in found.said
 

@@ -87,8 +87,9 @@ def refuse_unjoinable(first: Part, other: Part, request: Request) -> None:
         return {with_unit(part, index) for name in request.names for index in part.search(name)}
 
     if differing := sorted(asked_for(first) ^ asked_for(other)):
+        where = f"table {other.number}" if other.line is None else f"line {other.line}"
         raise InputError(
-            f"{other.source}, line {other.line}: the header changes part-way, and only one of the two has "
+            f"{other.source}, {where}: the header changes part-way, and only one of the two has "
             f"'{differing[0]}'; choose with --column, or with --run {first.number} or --run {other.number}"
         )
 

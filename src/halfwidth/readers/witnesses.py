@@ -22,18 +22,8 @@ _SERIES = (
     r"variable|var|name|metric|key|param(?:eter)?|series|resource|module|tag|scenario|config|experiment|measure(?:ment)?"
     r"|statistic|observable|quantity|vector|units?"
 )
-_CALENDAR: dict[str, float] = {
-    "sec": 60,
-    "second": 60,
-    "min": 60,
-    "minute": 60,
-    "h": 24,
-    "hour": 24,
-    "day": 31,
-    "weekday": 7,
-    "week": 53,
-}
-_CALENDAR |= {"month": 12, "quarter": 4, "shift": 4, "phase": math.inf, "age": math.inf}
+_CALENDAR: dict[str, float] = {"sec": 60, "second": 60, "min": 60, "minute": 60, "h": 24, "hour": 24, "shift": 4}
+_CALENDAR |= {"day": 31, "weekday": 7, "week": 53, "month": 12, "quarter": 4, "phase": math.inf, "age": math.inf}
 """The highest value of what starts again by its nature."""
 
 

@@ -75,17 +75,17 @@ def _is_clock(index: int, groups: list[_Prepared]) -> bool:
 
 def _are_replications(rows: Selection, arguments: argparse.Namespace) -> bool:
     """Too few rows for a series may say that each is a run."""
-    shapes_a_series = [arguments.time, arguments.weights, arguments.warmup, arguments.warmup_time, arguments.batches]
-    if arguments.replications or any(
-        [*shapes_a_series, arguments.pool, arguments.quantile, arguments.method != "auto"]
-    ):
-        return bool(arguments.replications)
+    if arguments.replications:
+        return True
+    of_series = [arguments.time, arguments.weights, arguments.warmup, arguments.warmup_time, arguments.batches]
+    if any(of_series) or arguments.pool or arguments.quantile or arguments.method != "auto":
+        return False
+    if not 1 < rows.size < SHORTEST:
+        return False
     table = rows.table
-    for label in table.witnesses.labels if 1 < rows.size < SHORTEST else ():
+    for label in table.witnesses.labels:
         if is_run_name(label.name) and len(rows.labels(table.names.index(label.name)).names) == rows.size:
-            table.part.account.say(
-                f"each of the few rows has its own '{label.name}', so they were taken for replications"
-            )
+            table.part.account.say(f"each of the few rows has its own '{label.name}', so they count as replications")
             return True
     return False
 
@@ -120,7 +120,8 @@ def _series(shared: _Prepared, index: int, time: int | None, arguments: argparse
     if not arguments.weights:
         warnings += weight_warnings(table.part, index)
     cut = faults.up_to_its_end(shared.cut, index, time)
-    if arguments.weights or (arguments.skip_missing and time is None):
+    is_share_of_time = time is not None and isinstance(cut.warmup, str)
+    if (arguments.weights or arguments.skip_missing) and not is_share_of_time:
         cut = cut.in_rows()
     if arguments.skip_missing:
         cut = faults.without_missing(cut, index, group.name and f"{group.heading} {group.name}")
@@ -163,10 +164,10 @@ def pick(reading: Reading, arguments: argparse.Namespace) -> Iterator[Picked | F
         _refuse_if_transposed(table, outputs, arguments)
         groups = [_Prepared(group, time, arguments) for group in own]
         clocks = set() if arguments.column else {index for index in outputs if _is_clock(index, groups)}
+        if clocks == set(outputs):
+            clocks = set()
         for index, shared in itertools.product(outputs, groups):
             try:
-                yield _series(shared, index, time, arguments)._replace(
-                    is_clock=index in clocks and clocks != set(outputs)
-                )
+                yield _series(shared, index, time, arguments)._replace(is_clock=index in clocks)
             except InputError as error:
                 yield Failure(table.names[index], str(error))
