@@ -60,14 +60,12 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, place: str, fallback: str | None = None) -> str:
-    """Text with LF line ends. Bytes that are not UTF-8 are read in the code page `fallback`, or else refused."""
+def decode(data: bytes, place: str) -> str:
+    """Text with LF line ends. Bytes that are not Unicode are refused."""
     encoding = marked_encoding(data) or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if not fallback or encoding != "utf-8":
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{place}, line {line}: this is not {encoding.upper()} text; save it as UTF-8") from None
-        text = data.decode(fallback, errors="replace")
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{place}, line {line}: this is not {encoding.upper()} text; save it as UTF-8") from None
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

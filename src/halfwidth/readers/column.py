@@ -13,8 +13,8 @@ from halfwidth.readers.cells.notations import Duration, Notation, Plain, notatio
 from halfwidth.readers.cells.numbers import Marks, Place, plainly
 from halfwidth.readers.cells.patterns import matches
 from halfwidth.readers.cells.types import as_floats, as_text, is_encoded, text_if_possible
+from halfwidth.readers.limits import SHORTEST_SERIES
 
-_SHORTEST_SERIES = 10
 _CLOCK_FALLS = 0.05  # of its steps: a time of day goes back only at midnight
 _FILLED_SHARE, _NUMBER_SHARE = 0.5, 0.2
 
@@ -120,7 +120,7 @@ class Column:
             return True
         cells = self._unread()
         filled = np.flatnonzero(pc.binary_length(cells).to_numpy())
-        sample = sample_of(cells[: filled[-1] + 1] if filled.size >= _SHORTEST_SERIES else cells)
+        sample = sample_of(cells[: filled[-1] + 1] if filled.size >= SHORTEST_SERIES else cells)
         is_filled = 1 - matches(sample, "").mean() >= _FILLED_SHARE
         return bool(is_filled and matches(sample, patterns.NUMBER).mean() >= _NUMBER_SHARE)
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from halfwidth.errors import InputError
 from halfwidth.readers import limits, runs
-from halfwidth.readers.account import Account
 from halfwidth.readers.formats.base import Reader
 from halfwidth.readers.part import Part
 from halfwidth.readers.reading import open_file
@@ -21,17 +20,13 @@ class Reading(NamedTuple):
     reader: Reader
 
     def notes(self) -> list[str]:
-        """What was used, skipped and assumed, so far."""
-        account = Account(self.reader.source)
-        for each in (self.reader.account, *(table.part.account for table in self.tables)):
-            account.add(each)
-        return account.notes()
+        return self.reader.notes(table.part for table in self.tables)
 
 
 def _without_unlabelled_summary(table: Table) -> Table:
     if table.part.line is None:
         return table
-    outputs = [index for name in table.request.columns for index in table.part.search(name)] or sorted(table.columns)
+    outputs = table.part.search_all(table.request.columns) or sorted(table.columns)
     for index in outputs[:_COLUMNS_TO_CHECK]:
         if index in table.columns and table.columns[index].is_plain():
             try:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -90,6 +90,9 @@ class Part:
             return sorted(set(found))
         number = re.fullmatch(r"(?:column )?(\d{1,9})", _loosely(wanted))
         return [int(number[1]) - 1] if number and 1 <= int(number[1]) <= len(given) else []
+
+    def search_all(self, names: Iterable[str]) -> list[int]:
+        return [index for name in names for index in self.search(name)]
 
     def find(self, wanted: str) -> int:
         found = self.search(wanted)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from halfwidth.errors import InputError, suggestion
 from halfwidth.readers.account import counted
 from halfwidth.readers.formats.base import Reader
+from halfwidth.readers.limits import SHORTEST_SERIES
 from halfwidth.readers.part import Part
 from halfwidth.readers.request import Request
 from halfwidth.readers.table import Table
@@ -15,7 +16,6 @@ from halfwidth.readers.table import Table
 TOPIC = "runs"
 """Of the note on which runs were used."""
 _WORDS = ("first", "last", "all", "each")
-_SHORTEST_SERIES = 10
 _LISTED = 5
 
 
@@ -84,7 +84,7 @@ def refuse_unjoinable(first: Part, other: Part, request: Request) -> None:
     def asked_for(part: Part) -> set[str]:
         if not request.columns:
             return {with_unit(part, index) for index in range(len(part.names))}
-        return {with_unit(part, index) for name in request.names for index in part.search(name)}
+        return {with_unit(part, index) for index in part.search_all(request.names)}
 
     if differing := sorted(asked_for(first) ^ asked_for(other)):
         where = f"table {other.number}" if other.line is None else f"line {other.line}"
@@ -107,7 +107,7 @@ def _with_the_columns(tables: list[Table], request: Request) -> list[Table]:
         if not any(table.part.search(name) for table in tables):
             names = dict.fromkeys(each for table in tables for each in table.names)
             raise InputError(f"{tables[0].part.source} has no column '{name}'; {suggestion(name, names)}")
-    return [table for table in tables if not request.columns or any(map(table.part.search, request.columns))]
+    return [table for table in tables if not request.columns or table.part.search_all(request.columns)]
 
 
 def _joined(tables: list[Table], reader: Reader) -> Table:
@@ -130,7 +130,7 @@ def _set_other_tables_aside(tables: list[Table]) -> None:
     """Settings above the data, results below it, or a table that has nothing in common with the one asked for."""
     main = max(tables, key=lambda table: (bool(table.columns), table.size))
     for table in tables:
-        if table.size < _SHORTEST_SERIES <= main.size and set(table.names) != set(main.names):
+        if table.size < SHORTEST_SERIES <= main.size and set(table.names) != set(main.names):
             table.part.aside = f"is a table of {counted(table.size, 'row')}"
         elif not table.columns and len(table.names) != len(main.names) and set(table.names).isdisjoint(main.names):
             table.part.aside = "has other columns"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from halfwidth.errors import InputError
 from halfwidth.readers import runs
-from halfwidth.readers.account import Account, counted
+from halfwidth.readers.account import counted
 from halfwidth.readers.part import Part, Piece
 from halfwidth.readers.reading import open_file
 from halfwidth.readers.request import Request
@@ -58,7 +58,8 @@ class Stream:
         if self.used:
             return
         message = f"{self.reader.source}: there are no rows of data"
-        for part in self.reader.parts[:1]:
+        if self.reader.parts:
+            part = self.reader.parts[0]
             for name in self._request.columns:
                 part.find(name)
             if part.aside:
@@ -117,7 +118,4 @@ class Stream:
         return [f"{self.reader.source}: {runs.what_was_used(self.reader, self.used, is_all_read=False)}"]
 
     def notes(self) -> list[str]:
-        account = Account(self.reader.source)
-        for each in (self.reader.account, *(part.account for part in self.used)):
-            account.add(each)
-        return account.notes()
+        return self.reader.notes(self.used)

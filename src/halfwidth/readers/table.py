@@ -33,14 +33,14 @@ class Table:
 
     def _choose_columns(self, piece: Piece) -> None:
         part, request = self.part, self.request
-        outputs = [index for name in request.columns for index in part.search(name)]
+        outputs = part.search_all(request.columns)
         self._known_width = len(part.headings)
         if outputs or not request.columns:
             if not self._has_witnesses:
                 self.witnesses, self._has_witnesses = witnesses_in(piece, self._marks), True
-            labels = {index for name in request.labels for index in part.search(name)}
+            labels = set(part.search_all(request.labels))
             labels |= {self.names.index(label.name) for label in self.witnesses.labels}
-            others = [index for name in request.others for index in part.search(name)]
+            others = part.search_all(request.others)
             asked = {*(outputs or range(len(part.headings))), *labels, *others, *part.bookkeeping}
             clocks = {self.names.index(name) for name in self.witnesses.clocks}
             self._mere_witnesses = set() if request.needs_a_clock else clocks - asked
@@ -87,7 +87,7 @@ class Table:
     def where(self, is_kept: Array) -> "Table":
         if is_kept.all():
             return self
-        table = self._empty_copy(set(self.names))
+        table = Table(self.part, self.request, self.witnesses)
         table.columns = {index: column.where(is_kept) for index, column in self.columns.items()}
         table._lines, table.size = [np.concatenate(self._lines)[is_kept]], int(is_kept.sum())
         return table

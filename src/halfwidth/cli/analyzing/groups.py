@@ -33,7 +33,7 @@ def _labels_of_parts(reading: Reading) -> list[dict[str, str]]:
     parts = [table.part for table in reading.tables]
     names: Counter[str] = Counter()
     for table in reading.tables:
-        asked = {index for name in table.request.columns for index in table.part.search(name)}
+        asked = set(table.part.search_all(table.request.columns))
         names.update(table.names[index] for index in asked or table.columns.keys() - table.part.bookkeeping)
     if max(names.values(), default=0) < 2:
         return [{} for _ in parts]

@@ -1,7 +1,7 @@
 """What every format's reader is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from halfwidth.errors import InputError
@@ -41,6 +41,13 @@ class Reader:
         self.refuse_too_wide(len(headings))
         self.parts.append(Part(self.source, len(self.parts) + 1, line, headings, Account(self.source)))
         return self.parts[-1]
+
+    def notes(self, used: Iterable[Part]) -> list[str]:
+        """What was used, skipped and assumed so far, of the file and of these parts."""
+        account = Account(self.source)
+        for each in (self.account, *(part.account for part in used)):
+            account.add(each)
+        return account.notes()
 
     def may_come_later(self, column: str) -> bool:
         """Whether a part that is still to be read may have this column."""

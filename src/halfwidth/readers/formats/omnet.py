@@ -45,7 +45,7 @@ class Vectors(TextReader):
         super().__init__(source, request)
         self._vectors: dict[str, SpacedRows] = {}
         self._touched: dict[SpacedRows, None] = {}
-        self._run, self._is_declaring = "", False
+        self._run = ""
 
     @classmethod
     def recognises(cls, opening: Opening) -> bool:

@@ -9,13 +9,13 @@ import pyarrow as pa
 from halfwidth.readers.blocks import Block
 from halfwidth.readers.cells.patterns import is_value
 from halfwidth.readers.formats.base import Opening, TextReader
+from halfwidth.readers.limits import SHORTEST_SERIES
 from halfwidth.readers.lines import Lines
 from halfwidth.readers.part import Piece
 from halfwidth.readers.tables import cut_line
 from halfwidth.readers.tables.separator import DELIMITERS
 from halfwidth.readers.tables.splitting import split
 
-_FEWEST_VALUES = 10
 _CELLS_TO_JUDGE = 1000
 
 
@@ -24,7 +24,7 @@ def _cells(line: str) -> list[str] | None:
     for separator in (*DELIMITERS, None):
         cells = split(re.sub(r"[,;|]\s*$", "", line), separator)
         sample = cells[1:_CELLS_TO_JUDGE]
-        if len(cells) >= _FEWEST_VALUES and sum(map(is_value, sample)) > 0.9 * len(sample):
+        if len(cells) >= SHORTEST_SERIES and sum(map(is_value, sample)) > 0.9 * len(sample):
             return cells
     return None
 
