@@ -4,6 +4,7 @@ import sys
 import warnings
 from functools import partial
 
+import numba
 import numpy as np
 from baselines import best_seconds, ciw_mm1, plain_mm1, plain_mm1_chain, plain_stopping_time, simpy_queue
 
@@ -41,7 +42,8 @@ def mm1() -> None:
         print(f"  {name}: {theirs:,.0f} ns; {theirs / ours:,.0f}×")
     lanes, words = Stream(1, 0, 0).lanes(), np.empty(1 << 15, np.uint64)
     # An event takes one 64-bit word, and a unit of time has 1.8 events.
-    floor = best_seconds(lambda: [fill_words(lanes, words) for _ in range(3000)]) / 3000 / words.size * 1.8e9
+    fill = numba.njit(lambda state, out: fill_words(state, out))
+    floor = best_seconds(lambda: [fill(lanes, words) for _ in range(3000)]) / 3000 / words.size * 1.8e9
     print(f"  its random words alone: {floor:.2f} ns; the whole costs {ours / floor:.1f} times that")
 
 

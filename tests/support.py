@@ -4,15 +4,17 @@ import contextlib
 import os
 import subprocess
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
 from itertools import islice
 from pathlib import Path
 
+import numba
 import numpy as np
 from scipy.signal import lfilter
 
 from halfwidth import Monitor
-from halfwidth.pipeline import folder, job, leftovers
+from halfwidth.pipeline import folder, leftovers, stages
 from halfwidth.pipeline.config import ConfigFile
 from halfwidth.processes import paths
 
@@ -34,6 +36,12 @@ def assert_mean(sample, expected):
 
 def share_error(share, trials):
     return SIGMAS * np.sqrt(share * (1 - share) / trials)
+
+
+@cache
+def compiled(callee):
+    """A function that only kernels call, in the form that they get."""
+    return numba.njit(lambda first, second: callee(first, second))
 
 
 def lattice(process, count, spacing=1.0, replication=0, seed=11):
@@ -84,7 +92,7 @@ def run_here(home, config=None, report=False, only=(), stop_after=None):
         leftovers.remove(plan.folder)
         for due in islice(in_order(jobs, report), stop_after):
             with contextlib.chdir(plan.folder):
-                job.run_stage(STAGES[due.name.split("/")[0]], Path(due.instructions))
+                stages.run_stage(STAGES[due.name.split("/")[0]], Path(due.instructions))
         if stop_after is None:
             leftovers.finish(plan.folder)
     return plan

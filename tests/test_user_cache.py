@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support import ENVIRONMENT
@@ -10,8 +11,8 @@ from halfwidth import user_cache
 
 # It needs few kernels, and small ones.
 USE = """
-from halfwidth import jit
-with jit.reporting_compilation(lambda compiling: compiling and print("compiled")):
+from halfwidth import compiler
+with compiler.reporting_compilation(lambda compiling: compiling and print("compiled")):
     import halfwidth as hw
     print(hw.sample({"type": "ar1", "phi": 0.5}, 3))
 """
@@ -86,3 +87,26 @@ def test_a_change_in_numbas_cache_costs_only_a_compilation(tmp_path, change):
     printed = output(tmp_path, f"from numba.core import caching; {change}")
     assert printed.replace("compiled\n", "") == f"{hw.sample({'type': 'ar1', 'phi': 0.5}, 3)}\n"
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_processes_that_start_together_compile_each_kernel_once(tmp_path):
+    alone = output(tmp_path / "alone", "")
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(output, [tmp_path / "shared"] * 3, [""] * 3))
+    assert sum(printed.count("compiled") for printed in together) == alone.count("compiled") > 0
+    assert {printed.splitlines()[-1] for printed in together} == {alone.splitlines()[-1]}
+
+
+def test_numba_and_pandas_are_imported_only_where_they_are_needed(tmp_path):
+    (tmp_path / "x.csv").write_text("x\n" + "".join(f"{i % 7}.5\n" for i in range(100)))
+    program = """
+import sys
+import halfwidth.pipeline.config
+from halfwidth.cli.main import main
+assert "numba" not in sys.modules
+main(["analyze", "x.csv"])
+assert "pandas" not in sys.modules
+import pandas, pyarrow
+assert pyarrow.table({"x": [1]}).to_pandas().equals(pandas.DataFrame({"x": [1]}))
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=ENVIRONMENT, check=True)

@@ -27,7 +27,7 @@ def run(folder, program, *arguments):
 
 @pytest.mark.parametrize("command", [["plan"], ["analyze", "x"], ["watch", "x", "--epsilon", "1"]], ids=lambda c: c[0])
 def test_in_a_finaliser_during_an_import(tmp_path, command):
-    program = "sys.addaudithook(lambda event, of: event == 'import' and of[0] == 'numba' and PressesInItsFinaliser())"
+    program = "sys.addaudithook(lambda event, of: event == 'import' and of[0] == 'numpy' and PressesInItsFinaliser())"
     done = run(tmp_path, program, *command)
     assert (done.returncode, done.stdout, done.stderr) == (130, "", "")
 

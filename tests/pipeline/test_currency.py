@@ -18,7 +18,7 @@ from scipy import special
 from support import ROOT, run_here, simulated_cells, tables
 
 import halfwidth as hw
-from halfwidth.pipeline import agenda, graph, job, software
+from halfwidth.pipeline import agenda, graph, software, stages
 from halfwidth.student import student
 
 
@@ -134,7 +134,7 @@ def test_a_job_refuses_data_that_changed_after_the_plan(project, stage):
     project.write("level.txt", "5")
     (instructions,) = project.files("plan/shards/*" if stage == "simulate" else "plan/studies/a.json")
     with contextlib.chdir(project.folder), pytest.raises(ValueError, match="changed while the run was under way"):
-        job.run_stage(stage, instructions)
+        stages.run_stage(stage, instructions)
 
 
 def test_deleting_the_shards_repeats_the_pilots(project):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.linalg import expm
-from support import SMALLEST_P, assert_mean, lattice
+from support import SMALLEST_P, assert_mean, compiled, lattice
 
-from halfwidth.processes import mm1
 from halfwidth.processes.mm1 import MM1
+from halfwidth.processes.mm1_lanes import STEPS, Lanes
 from halfwidth.processes.streams import LANES, Stream, fill_words
 
 
@@ -31,10 +31,10 @@ def plain_cells(rng, arrival, spacing, count):
 @pytest.mark.parametrize("cell", [0.5, 18.0, 32.0])
 def test_lanes_follow_a_plain_loop_on_the_same_random_words(cell):
     sweeps, share = 64, 0.48
-    areas, words = np.empty((LANES, sweeps), np.float32), np.empty(sweeps * mm1._STEPS * LANES, np.uint64)
-    states, finished = mm1._run_lanes(Stream(1, 2, 3).lanes(), share, cell, areas)
-    fill_words(Stream(1, 2, 3).lanes(), words)
-    events = words.view(np.int32).reshape(sweeps, mm1._STEPS, 2, LANES)
+    areas, finished, states = Lanes(Stream(1, 2, 3), share, cell).run(sweeps)
+    words = np.empty(sweeps * STEPS * LANES, np.uint64)
+    compiled(fill_words)(Stream(1, 2, 3).lanes(), words)
+    events = words.view(np.int32).reshape(sweeps, STEPS, 2, LANES)
     for lane in range(LANES):
         number, left, area, cells, empty = 0, cell, 0.0, [], []
         for sweep in events[..., lane].tolist():
@@ -48,7 +48,7 @@ def test_lanes_follow_a_plain_loop_on_the_same_random_words(cell):
         assert finished[lane] == len(cells)
         np.testing.assert_allclose(np.abs(areas[lane, : len(cells)]), cells, rtol=1e-5, atol=2e-5)
         assert np.signbit(areas[lane, : len(cells)]).tolist() == empty
-        np.testing.assert_allclose(states[lane], [number, left, area], rtol=1e-4, atol=1e-3)
+        np.testing.assert_allclose(states[lane].tolist(), [number, left, area], rtol=1e-4, atol=1e-3)
 
 
 @pytest.mark.parametrize(("arrival", "spacing"), [(0.5, 0.7), (0.7, 10.0), (0.6, 50.0)])

@@ -3,12 +3,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import SMALLEST_P, assert_mean, lattice, share_error
+from support import SMALLEST_P, assert_mean, compiled, lattice, share_error
 
 from halfwidth.processes import paths
 from halfwidth.processes.brownian import Brownian
 from halfwidth.processes.mm1 import MM1
-from halfwidth.processes.streams import LANES, Stream, fill_words
+from halfwidth.processes.streams import LANES, ROWS, Stream, fill_words
 from halfwidth.processes.variates import fill_normals, logarithm
 
 words = st.integers(0, 2**64 - 1)
@@ -17,14 +17,14 @@ streams = st.builds(Stream, words, words, st.integers(0, 2**56 - 1))
 
 @given(streams)
 def test_each_lane_is_numpys_sfc64(stream):
-    state, out = stream.lanes(), np.empty(10 * LANES, np.uint64)
+    state, out = stream.lanes(), np.empty(3 * ROWS * LANES, np.uint64)
     start = state.copy()
-    fill_words(state, out[: 4 * LANES])
-    fill_words(state, out[4 * LANES :])
+    compiled(fill_words)(state, out[: ROWS * LANES])
+    compiled(fill_words)(state, out[ROWS * LANES :])
     for lane in range(LANES):
         reference = np.random.SFC64()
         reference.state = reference.state | {"state": {"state": np.append(start[lane:-1:LANES], start[-1])}}
-        assert np.array_equal(out[lane::LANES], reference.random_raw(10))
+        assert np.array_equal(out[lane::LANES], reference.random_raw(3 * ROWS))
 
 
 def test_streams_start_apart_at_one_counter_so_they_never_meet():
@@ -57,7 +57,7 @@ def test_normals_match_box_and_muller_in_double_precision():
     bits = np.random.default_rng(0).integers(-(2**31), 2**31, 200_000).astype(np.int32)
     bits[:3] = 0, 1, -(2**31)  # the far tail
     out = np.empty(bits.size, np.float32)
-    fill_normals(bits, out)
+    compiled(fill_normals)(bits, out)
     radii, angles = bits.reshape(2, -1)
     radius = np.sqrt(-2 * np.log(((radii & 0x7FFFFFFF) + 0.5) / 2**31))
     angle = np.pi / 4 * (1 + (angles << 1) / 2**31)

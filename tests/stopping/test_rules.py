@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from support import ar1, lattice
 
 from halfwidth import Block, Target
+from halfwidth.estimators import sts
 from halfwidth.processes.mm1 import MM1
 from halfwidth.processes.waits import MM1Wait
 from halfwidth.rules.consistent import FEWEST_CYCLES
@@ -43,6 +44,20 @@ def test_the_fast_rule_stops_with_the_plain_one_on_the_same_path(method, seed, m
         path.extend(Block(x[start : start + chunk]))
         watcher.advance()
     assert watcher.steps.tolist() == [plain.stopping_steps(method, x, m, *bound, every=every) for bound in bounds]
+
+
+@given(st.integers(0, 10**6), st.integers(2, 20), st.sampled_from([0.03, 0.5, None]))
+def test_the_bounds_on_peaks_skip_no_stop_in_long_runs_with_ties(seed, m, chance):
+    """Zeros and ones make bridges whose highest points tie."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal(8000) if chance is None else (rng.random(8000) < chance).astype(float)
+    bounds = x.std() / np.sqrt(np.geomspace(500, 8000, 12))
+    watcher = RULES["maximum"](batches=m).make_watcher([goal(bound, after=400.0) for bound in bounds], path := Path())
+    path.extend(Block(x))
+    watcher.advance()
+    checks = np.arange(m * (400 // m + 1), x.size + 1, m)
+    in_full = np.array([sts.variance_of_mean(sts.MAXIMUM, path.y[: steps + 1], m) for steps in checks])
+    assert watcher.steps.tolist() == [next(iter(checks[in_full < bound**2]), 0) for bound in bounds]
 
 
 @pytest.mark.parametrize("method", METHODS)

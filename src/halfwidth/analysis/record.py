@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfwidth.jit import Array, Floats, inlined, kernel
+from halfwidth.jit import Array, Floats, inlined, kernel, subroutine
 
 _BUCKETS = 512
 _HEAD = 2048
@@ -57,7 +57,7 @@ def _note_tie(state: Any, place: int) -> None:
         state.longest_from, state.longest_to = state.tied_from, place
 
 
-@kernel
+@subroutine
 def _recognise(state: Any, slots: Array, hashed: np.uint64, place: int) -> None:
     """Each slot keeps the least hash that it is offered. So the slots sample the run by content, as they do a copy."""
     if state.matches >= _MATCHES:
@@ -78,7 +78,8 @@ def _follow(values: Floats, bits: Array, states: Array, buckets: Array, slots: A
         if state.n == _BUCKETS * state.span:
             for i in range(_BUCKETS // 2):
                 left, right, both = buckets[2 * i], buckets[2 * i + 1], buckets[i]
-                both.low, both.high = min(left.low, right.low), max(left.high, right.high)
+                both.low = left.low if left.low < right.low else right.low
+                both.high = left.high if left.high > right.high else right.high
                 both.total = left.total + right.total
             state.span *= 2
         bucket, filled = buckets[state.n // state.span], state.n % state.span
@@ -86,12 +87,12 @@ def _follow(values: Floats, bits: Array, states: Array, buckets: Array, slots: A
             bucket.low, bucket.high, bucket.total = np.inf, -np.inf, 0.0
         # A hash above this would hardly win a slot, so most of a long run's need no look-up.
         worth_keeping = np.uint64(0xFFFFFFFFFFFFFFFF) // np.uint64(1 + (state.n - filled) // (2 * _SLOTS))
-        count, first = min(state.span - filled, values.size - done), state.n
-        part, part_bits = values[done : done + count], bits[done : done + count]
+        room, first = state.span - filled, state.n
+        count = room if room < values.size - done else values.size - done
         low, high, total = bucket.low, bucket.high, bucket.total
         last, step, hashed = state.last, state.step, state.hash
         for i in range(count):
-            value = part[np.uint64(i)]
+            value = values[np.uint64(done + i)]
             low = low if low < value else value
             high = high if high > value else value
             total += value
@@ -100,7 +101,7 @@ def _follow(values: Floats, bits: Array, states: Array, buckets: Array, slots: A
             if value - last == step:
                 hashed += _SPREAD
             else:
-                word = part_bits[np.uint64(i)]
+                word = bits[np.uint64(done + i)]
                 hashed = (hashed << np.uint64(1)) + (word + (word >> np.uint64(47))) * _SPREAD
                 if hashed <= worth_keeping:
                     _recognise(state, slots, hashed, first + i)

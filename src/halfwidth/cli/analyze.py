@@ -17,6 +17,7 @@ from halfwidth.cli.read_progress import ReadProgress
 from halfwidth.cli.text import printable, tell_notes
 from halfwidth.errors import InputError, tell
 from halfwidth.estimators.registry import ESTIMATORS
+from halfwidth.readers.arrow import start_without_pandas
 from halfwidth.readers.files import read_file, which_run
 
 _NEEDS = {"paired": "compare", "clock": "warmup_time"}
@@ -77,6 +78,7 @@ class _Files:
 
 def run(arguments: argparse.Namespace) -> int:
     _check_options(arguments)
+    start_without_pandas()
     files = _Files(arguments)
     series: Iterable[Picked | Failure] = list(files) if arguments.html else files
     found, failures = findings(series, arguments)

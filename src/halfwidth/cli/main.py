@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from halfwidth import garbage
 from halfwidth.cli import interrupts
 from halfwidth.errors import InputError, exit_status
-
-_OBJECTS_BETWEEN_COLLECTIONS = 2_000_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -166,13 +165,6 @@ def _dispatch(argv: Sequence[str] | None) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale has no ±
         sys.stdout.reconfigure(errors="backslashreplace")
-    # The libraries make many objects that live to the end. Searching them for garbage, again and again and once
-    # more at the exit, would take a third of a short command's time.
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
-    try:
-        with interrupts.handled_by(interrupts.leave):
-            return exit_status(lambda: _dispatch(argv))
-    finally:
-        gc.set_threshold(*thresholds)
+    atexit.register(gc.freeze)  # a last search for garbage would take a sixth of a short command's time
+    with garbage.rarely_collected(), interrupts.handled_by(interrupts.leave):
+        return exit_status(lambda: _dispatch(argv))

@@ -14,6 +14,7 @@ from halfwidth.cli import interrupts
 from halfwidth.cli.text import as_json, printable
 from halfwidth.cli.watching.columns import Columns
 from halfwidth.errors import InputError
+from halfwidth.readers.arrow import start_without_pandas
 
 _ENDED = "the input ended"
 
@@ -66,6 +67,7 @@ def _show(result: Interval | Intervals, names: list[str], is_json: bool) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    start_without_pandas()
     live, timeout = _start(arguments), between("--timeout", arguments.timeout, -1e-9)
     budget, columns = whole("--budget", arguments.budget, 1), Columns(arguments, timeout)
     status, ending = _follow(columns, live, budget)

@@ -9,7 +9,7 @@ from pydantic import field_validator
 from halfwidth.estimators import sts
 from halfwidth.estimators.base import Estimate, SeriesEstimator
 from halfwidth.estimators.series import Series
-from halfwidth.jit import Floats, inlined, kernel
+from halfwidth.jit import Floats, kernel, subroutine
 from halfwidth.settings import Count, Fraction
 
 
@@ -106,7 +106,7 @@ class SpacedBatchMeans(_Batched):
         return Estimate((k - spacer) * float(np.var(means, ddof=1)), self.batches - 1)
 
 
-@inlined
+@subroutine
 def window_squares(y: Floats, n: int, b: int) -> float:
     """Overlapping batch means' estimate of σ², for batches of b steps. It is unbiased for independent values."""
     expected, total = (y[n] - y[0]) * b / n, 0.0
@@ -115,7 +115,7 @@ def window_squares(y: Floats, n: int, b: int) -> float:
     return total * n / (b * (n - b + 1.0) * (n - b))
 
 
-@inlined
+@subroutine
 def window_skewness(y: Floats, n: int, b: int) -> float:
     """The skewness of the whole mean: that of the overlapping batches of b steps, times √(b/n). y must end at zero.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from halfwidth.estimators.base import Estimate, SeriesEstimator
 from halfwidth.estimators.series import Series
-from halfwidth.jit import Floats, kernel
+from halfwidth.jit import Floats, allocating_kernel
 from halfwidth.settings import Fraction
 
 
@@ -27,7 +27,7 @@ class _Extremes(NamedTuple):
     """The least over u of the largest |D(u, v)|."""
 
 
-@kernel
+@allocating_kernel
 def _extremes(y: Floats, a: int) -> tuple[float, float, float, float, float]:
     """The five extremes over windows [u, u + a], in linear time.
 

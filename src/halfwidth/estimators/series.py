@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfwidth.jit import Array, Floats, kernel
+from halfwidth.jit import Array, Floats, inlined, kernel
 
 _OUTLINE_CELLS = 4096
 
@@ -76,6 +76,12 @@ def _cumulate_cells(x: Floats, mean: float, factor: float, span: int, y: Floats)
     return squares
 
 
+@inlined
+def unit_for(size: float) -> float:
+    """The power of two just below this size. Dividing by it is exact."""
+    return math.ldexp(0.5, max(math.frexp(size)[1], -1000))
+
+
 class Outline(NamedTuple):
     """A run's running sums at 4,096 to 8,191 evenly spaced points, or at every value if there are fewer.
 
@@ -98,7 +104,7 @@ class Series:
         self._centre, largest = _level(values)
         self.mean = self._centre if mean is None else mean
         self.constant = largest == 0
-        self.unit = math.ldexp(0.5, max(math.frexp(largest)[1], -1000))
+        self.unit = unit_for(largest)
         self.cache: dict[object, Any] = {}
         """Work that several methods share."""
 

@@ -47,6 +47,7 @@ class Process(Settings):
     """
 
     type: ClassVar[str]
+    """The name in configs and tables."""
     regenerative: ClassVar[bool] = False
     """Whether the blocks mark regenerations."""
 

@@ -1,5 +1,6 @@
 """Brownian motion, the limit of every other process here."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,15 +12,25 @@ from halfwidth.processes.variates import fill_normals
 from halfwidth.settings import Positive
 
 _PIECE = 2048
+_PIECES_A_BLOCK = 4
 
 
 @kernel
-def _normals(lanes: Array, pieces: int) -> Array:
-    words, out = np.empty(_PIECE // 2, np.uint64), np.empty(pieces * _PIECE, np.float32)
-    for piece in range(pieces):
+def _draw_normals(lanes: Array, words: Array, out: Array) -> None:
+    for start in range(0, out.size, _PIECE):
         fill_words(lanes, words)
-        fill_normals(words.view(np.int32), out[piece * _PIECE : (piece + 1) * _PIECE])
-    return out
+        fill_normals(words.view(np.int32), out[start : start + _PIECE])
+
+
+def normal_blocks(stream: Stream, at_first: float = 0) -> Iterator[Array]:
+    """Standard normals. The first block has at least `at_first` of them, which changes none of their values."""
+    lanes, words = stream.lanes(), np.empty(_PIECE // 2, np.uint64)
+    pieces = max(math.ceil(at_first / _PIECE), _PIECES_A_BLOCK)
+    while True:
+        normals = np.empty(pieces * _PIECE, np.float32)
+        _draw_normals(lanes, words, normals)
+        yield normals
+        pieces = _PIECES_A_BLOCK
 
 
 class Brownian(OnLattice):
@@ -39,8 +50,6 @@ class Brownian(OnLattice):
         return 1.5
 
     def lattice(self, stream: Stream, spacing: float) -> Iterator[Block]:
-        lanes = stream.lanes()
         shift, scale = self.drift * spacing, self.sigma * spacing**0.5
-        while True:
-            normals = _normals(lanes, 4)
+        for normals in normal_blocks(stream):
             yield Block(normals if (shift, scale) == (0, 1) else shift + scale * normals.astype(np.float64))

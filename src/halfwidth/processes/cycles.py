@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from halfwidth.jit import Array, Floats, kernel
+from halfwidth.jit import Array, Floats, allocating_kernel
 from halfwidth.processes.base import Block, BuiltIn, block_sizes
 
 
-@kernel
+@allocating_kernel
 def _shared_shocks(rng: np.random.Generator, ending: float, shocks: Floats, size: int) -> Floats:
     values = np.empty(size)
     for i in range(size):
@@ -46,7 +46,7 @@ class OneDependent(BuiltIn):
             yield Block(_shared_shocks(rng, 1 / self.mean_cycle, shocks, size))
 
 
-@kernel
+@allocating_kernel
 def _spikes(rng: np.random.Generator, tail: float, ending: float, size: int) -> tuple[Floats, Array]:
     """About `size` values. The block ends inside a gap or with a cycle, so nothing but a flag carries over."""
     values, starts = np.empty(size + 2), np.zeros(size + 3, np.bool_)

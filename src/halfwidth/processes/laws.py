@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, model_validator
 
-from halfwidth.jit import Floats, inlined, kernel
+from halfwidth.jit import Floats, allocating_kernel, inlined
 from halfwidth.settings import Folded, Positive, Settings
 
 LawName = Literal[
@@ -38,7 +38,9 @@ class Law(Settings):
     """
 
     law: Annotated[LawName, Folded] = "exponential"
+    """exponential, uniform, gamma, weibull, lognormal, pareto, deterministic or hyperexponential."""
     mean: Positive = 1.0
+    """Above zero."""
     shape: Annotated[float, Field(gt=0, le=1000)] | None = Field(
         None,
         description="uniform: half the range over the mean, at most 1 (default 1); gamma, weibull: the shape (2); "
@@ -125,7 +127,7 @@ def draw(rng: np.random.Generator, law: int, scale: float, shape: float) -> floa
     return scale * exponential
 
 
-@kernel
+@allocating_kernel
 def _draw_many(rng: np.random.Generator, law: int, scale: float, shape: float, size: int) -> Floats:
     out = np.empty(size)
     for i in range(size):

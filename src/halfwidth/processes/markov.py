@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from halfwidth.jit import Array, Floats, kernel
+from halfwidth.jit import Array, Floats, allocating_kernel
 from halfwidth.processes import chains
 from halfwidth.processes.base import Block, BuiltIn, block_sizes
 from halfwidth.settings import Index
 
 
-@kernel
+@allocating_kernel
 def _walk(state: int, cumulative: Floats, uniforms: Floats) -> tuple[Array, int]:
     states = np.empty(uniforms.size, np.int64)
     for i in range(states.size):

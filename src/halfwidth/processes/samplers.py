@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from halfwidth.jit import Array, Floats, kernel
+from halfwidth.jit import Array, Floats, allocating_kernel
 from halfwidth.processes import chains
 from halfwidth.processes.base import Block, BuiltIn, block_sizes
 from halfwidth.settings import Count, Folded
@@ -45,7 +45,7 @@ class _FiniteSampler(BuiltIn):
         return self._exact.quantile(p)
 
 
-@kernel
+@allocating_kernel
 def _metropolis(state: int, density: Floats, jumps: Array, uniforms: Floats) -> Array:
     states = np.empty(jumps.size, np.int64)
     for i in range(states.size):
@@ -97,7 +97,7 @@ class Metropolis(_FiniteSampler):
             yield Block(points[states])
 
 
-@kernel
+@allocating_kernel
 def _birth_and_death(state: int, up: Floats, down: Floats, uniforms: Floats) -> Array:
     states = np.empty(uniforms.size, np.int64)
     for i in range(states.size):
@@ -146,7 +146,7 @@ class Ising(_FiniteSampler):
             yield Block(output[states])
 
 
-@kernel
+@allocating_kernel
 def _gibbs(rng: np.random.Generator, theta: float, shape: float, rate: float, size: int) -> Floats:
     values = np.empty(size)
     for i in range(size):

@@ -5,13 +5,23 @@ images of the seed, the process and (replication, lane), and the counter starts 
 the same counter, and then they would have started equal. So no two overlap within 2**64 draws.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from halfwidth.jit import Array, inlined, kernel
 
 LANES = 32
+ROWS = 8  # words that a lane gives while its state is in registers
+_WARM_UP = 18  # steps that are thrown away after seeding
+
+
+def aligned_zeros(size: int, dtype: Any) -> Array:
+    """An array that starts on a cache line. A vector that straddles two lines is slower to load and store."""
+    line, length = 64, size * np.dtype(dtype).itemsize
+    room = np.zeros(length + line, np.uint8)
+    start = -room.__array_interface__["data"][0] % line
+    return room[start : start + length].view(dtype)
 
 
 @inlined
@@ -31,28 +41,29 @@ def _step(a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64) -> tuple
 
 
 @kernel
-def _seeded(key: Array, first_lane: int, lanes: int) -> Array:
-    state = np.empty(3 * lanes + 1, np.uint64)
+def _seed(key: Array, first_lane: int, state: Array) -> None:
+    """`state` has each of the three words for all lanes, and then the counter."""
+    lanes = state.size // 3
     for lane in range(lanes):
         a, b, c = _mix(key[0]), _mix(key[1]), _mix((key[2] << np.uint64(8)) | np.uint64(first_lane + lane))
-        for counter in range(1, 19):
+        for counter in range(1, _WARM_UP + 1):
             _, a, b, c = _step(a, b, c, np.uint64(counter))
         state[lane], state[lanes + lane], state[2 * lanes + lane] = a, b, c
-    state[-1] = 19
-    return state
+    state[-1] = _WARM_UP + 1
 
 
-@kernel
+@inlined
 def fill_words(state: Array, words: Array) -> None:
-    """Fill `words`, whose size is a multiple of 2 * LANES, with one 64-bit word from each lane in turn."""
-    for row in range(words.size // (2 * LANES)):
+    """Fill `words`, whose size is a multiple of ROWS * LANES, with one 64-bit word from each lane in turn."""
+    for block in range(words.size // (ROWS * LANES)):
         counter = state[3 * LANES]
-        pair = words[2 * LANES * row : 2 * LANES * (row + 1)]
+        rows = words[ROWS * LANES * block :]
         for lane in range(LANES):
-            pair[lane], a, b, c = _step(state[lane], state[LANES + lane], state[2 * LANES + lane], counter)
-            pair[LANES + lane], a, b, c = _step(a, b, c, counter + np.uint64(1))
+            a, b, c = state[lane], state[LANES + lane], state[2 * LANES + lane]
+            for row in range(ROWS):
+                rows[row * LANES + lane], a, b, c = _step(a, b, c, counter + np.uint64(row))
             state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c
-        state[3 * LANES] = counter + np.uint64(2)
+        state[3 * LANES] = counter + np.uint64(ROWS)
 
 
 class Stream(NamedTuple):
@@ -65,9 +76,14 @@ class Stream(NamedTuple):
     def generator(self) -> np.random.Generator:
         """A numpy generator, on a lane of its own."""
         bits = np.random.SFC64(0)
-        bits.state = {**bits.state, "state": {"state": _seeded(np.array(self, np.uint64), 0, 1)}}
+        bits.state = {**bits.state, "state": {"state": self._state(0, 1)}}
         return np.random.Generator(bits)
 
     def lanes(self) -> Array:
         """The state of LANES generators that `fill_words` steps together."""
-        return _seeded(np.array(self, np.uint64), 1, LANES)
+        return self._state(1, LANES)
+
+    def _state(self, first_lane: int, lanes: int) -> Array:
+        state = np.empty(3 * lanes + 1, np.uint64)
+        _seed(np.array(self, np.uint64), first_lane, state)
+        return state

@@ -3,30 +3,22 @@
 Errors are of the order of 1e-7 of the result. A normal pair's radius takes 31 bits, so it ends at 6.66.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from halfwidth.jit import Array, inlined, kernel
+from halfwidth.jit import Array, inlined
 
 f32 = np.float32
 i32 = np.int32
 
 
-def _bitcast(source: Any, target: Any) -> Any:
-    def typer(_context: Any, _value: Any) -> Any:
-        def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), build
-
-    return intrinsic(typer)
+@inlined
+def bits_of(value: np.float32) -> np.int32:
+    return f32(value).view(i32)
 
 
-bits_of = _bitcast(types.float32, types.int32)
-float_of = _bitcast(types.int32, types.float32)
+@inlined
+def float_of(bits: np.int32) -> np.float32:
+    return i32(bits).view(f32)
 
 
 @inlined
@@ -40,7 +32,7 @@ def logarithm(value: np.float32) -> np.float32:
     return f32(i32(shifted >> i32(23))) * f32(0.6931471805599453) + x * (low + square * square * high)
 
 
-@kernel
+@inlined
 def fill_normals(words: Array, out: Array) -> None:
     """Box and Muller's transform of int32 `words` into as many standard normals."""
     half = words.size // 2

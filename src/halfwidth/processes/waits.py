@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from halfwidth.jit import Floats, kernel
+from halfwidth.jit import Floats, allocating_kernel
 from halfwidth.processes.base import Block, BuiltIn, block_sizes
 from halfwidth.processes.laws import Law, coded, moment, sample
 from halfwidth.processes.mm1 import Queue
 from halfwidth.settings import Positive
 
 
-@kernel
+@allocating_kernel
 def _lindley(wait: float, services: Floats, gaps: Floats, mean_gap: float) -> tuple[Floats, float]:
     waits = np.empty(services.size)
     for i in range(waits.size):
@@ -103,7 +103,7 @@ class MM1Wait(Queue):
         return self._general().simulate(rng)
 
 
-@kernel
+@allocating_kernel
 def _last_first(rng: np.random.Generator, waiting: Floats, services: Floats, mean_gap: float) -> tuple[Floats, Floats]:
     """The next waits, and `waiting` for the next call.
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from halfwidth.estimators.series import unit_for
 from halfwidth.jit import Array, Floats, inlined, kernel
 from halfwidth.settings import Count
 from halfwidth.stopping.path import Path
@@ -44,7 +45,7 @@ def _add(moments: Any, value: float) -> None:
         moments.mean = value
         return
     if moments.unit == 0:
-        moments.unit = math.ldexp(0.5, max(math.frexp(value - moments.mean)[1], -1000))
+        moments.unit = unit_for(value - moments.mean)
     n, distance = moments.n, (value - moments.mean) / moments.unit
     step = distance / n
     square = distance * step * (n - 1)

@@ -11,7 +11,7 @@ from halfwidth.errors import InputError
 from halfwidth.fingerprint import digest
 from halfwidth.jit import Array
 from halfwidth.processes.base import Block
-from halfwidth.processes.brownian import Brownian
+from halfwidth.processes.brownian import normal_blocks
 from halfwidth.processes.streams import Stream
 from halfwidth.stopping.path import Path
 from halfwidth.stopping.rule import CalibratedRule
@@ -21,6 +21,9 @@ from halfwidth.stopping.watcher import Goal, Target
 # Streams of their own keep u independent of the Brownian runs that it may be used on.
 _STREAMS = int(digest("calibration"), 16)
 _LONGEST_TIME = 200  # T is about 1 for any estimate of σ²
+# Most paths pass this share of their mean length. One block up to there saves calls, and changes no result.
+_EARLY_SHARE = 0.55
+_LONGEST_BLOCK = 2**20
 _NEVER_SMALL = "the estimate of σ² is still far above 1, or is not positive, so no u can be calibrated"
 
 
@@ -31,12 +34,10 @@ class Setting(NamedTuple):
     step: float
 
 
-def brownian_blocks(seed: int, replication: int, marked: bool = False) -> Iterator[Block]:
+def brownian_blocks(seed: int, replication: int, marked: bool = False, at_first: float = 0) -> Iterator[Block]:
     """Standard normal increments. With `marked`, each is marked as starting a cycle, which it does."""
-    blocks = Brownian().lattice(Stream(seed, _STREAMS, replication), 1.0)
-    if marked:
-        return (Block(block.values, np.ones(block.values.size, np.bool_)) for block in blocks)
-    return blocks
+    for normals in normal_blocks(Stream(seed, _STREAMS, replication), at_first):
+        yield Block(normals, np.ones(normals.size, np.bool_) if marked else None)
 
 
 def sample_steps(settings: Sequence[Setting], seed: int, replications: range) -> Array:
@@ -54,26 +55,23 @@ def sample_steps(settings: Sequence[Setting], seed: int, replications: range) ->
     marked = any(rule.inner_method().needs_regenerations for rule in rules)
     longest = _LONGEST_TIME / min(step for _, step in settings)
     steps = np.empty((len(replications), len(goals)), np.int64)
-    early = 0.0  # a length that most paths pass; checking in one go up to there saves calls, and changes no result
+    mean_length = 0.0
     for index, replication in enumerate(replications):
-        _follow(path, brownian_blocks(seed, replication, marked), groups, early, longest, replication)
-        steps[index] = np.concatenate([group.watcher.steps for group in groups])
-        early += (0.7 * path.n - early) / (index + 1)
+        blocks = brownian_blocks(seed, replication, marked, min(_EARLY_SHARE * mean_length, _LONGEST_BLOCK))
+        _follow(path, blocks, groups, longest, replication)
+        np.concatenate([group.watcher.steps for group in groups], out=steps[index])
+        mean_length += (path.n - mean_length) / (index + 1)
     by_goal = steps.T[np.argsort([row for group in groups for row in group.rows])]
     return _one_phase_each(settings, by_goal, replications)
 
 
-def _follow(
-    path: Path, blocks: Iterator[Block], groups: list[Group], early: float, longest: float, replication: int
-) -> None:
+def _follow(path: Path, blocks: Iterator[Block], groups: list[Group], longest: float, replication: int) -> None:
     path.restart()
     for group in groups:
         group.watcher.restart()
     with Blaming(when=f"replication {replication} of its calibration on Brownian motion") as blame:
         while groups:
             path.extend(next(blocks))
-            if path.n < early:
-                continue
             running = []
             for group in groups:
                 blame.items = (group.method,)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from halfwidth.estimators.batches import window_skewness, window_squares
-from halfwidth.jit import Floats, inlined
+from halfwidth.jit import Floats, inlined, subroutine
 
 BATCHES = 64
 """Of the overlapping batches behind g and γ."""
@@ -22,7 +22,7 @@ _SHORT_BATCHES = 256
 _FAR = 3.0  # standard deviations of a bucket's mean
 
 
-@inlined
+@subroutine
 def warmup_buckets(means: Floats) -> int:
     """If the first bucket is far from the mean of the second half: the number before the first to cross that mean."""
     half = means.size // 2
@@ -42,7 +42,7 @@ def warmup_buckets(means: Floats) -> int:
 
 @inlined
 def _batch_length(n: int, batches: int) -> int:
-    return max((n + batches // 2) // batches, 1)
+    return (n + batches // 2) // batches or 1
 
 
 @inlined

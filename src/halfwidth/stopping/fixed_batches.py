@@ -30,10 +30,9 @@ def _scan(
     last: int,
     every: int,
     bounds: Array,
-    peaks: Array,
+    batches: Array,
 ) -> int:
     """Make the checks with batches of k, k + every, ... up to `last` steps. Returns how many goals remain open."""
-    terms = np.empty(m)
     while True:
         absolute = relative = 0.0
         remaining, until = 0, last
@@ -70,7 +69,7 @@ def _scan(
         else:
             while k <= until:
                 enough = _threshold(y, offset, m * k, absolute, relative)
-                g2 = sts.maximum(y, bulges, m, k, peaks, terms, enough)
+                g2 = sts.maximum(y, bulges, m, k, batches, enough)
                 if g2 < enough:
                     break
                 k += every
@@ -94,7 +93,7 @@ class FixedBatches(BoundWatcher):
         super().restart()
         # A batch of one step has no bridge, so area and maximum would be zero and stop every run.
         self._check = max(self._every, 1 if self._statistic == sts.BATCH_MEANS else 2)
-        self._peaks = np.zeros(self._batches, np.int64)
+        self._searched = np.zeros(self._batches, sts.SEARCHED_BATCH)
 
     def advance(self) -> bool:
         path, m, every = self.path, self._batches, self._every
@@ -111,7 +110,7 @@ class FixedBatches(BoundWatcher):
             last,
             every,
             self.bounds,
-            self._peaks,
+            self._searched,
         )
         return remaining == 0
 

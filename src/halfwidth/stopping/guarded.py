@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth.jit import Array, Floats, inlined, kernel
+from halfwidth.estimators.series import unit_for
+from halfwidth.jit import Array, Floats, inlined, kernel, subroutine
 from halfwidth.stopping.criterion import BATCHES, margin, squared_error, warmup_buckets
 
 BUCKETS = 512
@@ -21,11 +22,11 @@ ROUNDING = 1e-26  # a g² below this share of the variance is zero but for round
 
 _STATE = np.dtype(
     [
-        ("span", float),  # values in a bucket
-        ("count", float),  # full buckets
+        ("span", int),  # values in a bucket
+        ("count", int),  # full buckets
         ("origin", float),  # the first value of the run, from which the buckets' means are measured
         ("unit", float),  # a power of two, in which they are measured
-        ("filled", float),  # values in the open bucket
+        ("filled", int),  # values in the open bucket
         ("first", float),  # the first of those
         ("total", float),  # the sum of their distances from it
         ("squares", float),
@@ -54,25 +55,32 @@ _REQUEST = np.dtype(
 )
 
 
-@inlined
+@subroutine
 def _centred_sums(means: Floats, start: int, count: int, y: Floats) -> float:
     """Running sums of the bucket means from `start` on, less their mean, which is returned."""
-    mean = means[start] + (means[start:count] - means[start]).sum() / (count - start)
+    total = 0.0
+    for i in range(start, count):
+        total += means[i] - means[start]
+    mean = means[start] + total / (count - start)
     y[0] = 0.0
     for i in range(count - start):
         y[i + 1] = y[i] + (means[start + i] - mean)
     return mean
 
 
-@kernel
+@inlined
 def _check(states: Array, means: Floats, within: Floats, y: Floats, checks: Array) -> None:
     """Fill the one record of `checks`. Variances are in the square of its unit."""
     state, seen = states[0], checks[0]
-    size, count, unit = state.span, int(state.count), state.unit
+    size, count, unit = state.span, state.count, state.unit
     start = warmup_buckets(means[:count])
     n = count - start
     mean = _centred_sums(means, start, count, y)
-    variance = (within[start:count].sum() / size + ((means[start:count] - mean) ** 2).sum()) / n
+    inside = between = 0.0
+    for i in range(start, count):
+        inside += within[i]
+        between += (means[i] - mean) ** 2
+    variance = (inside / size + between) / n
     g2 = squared_error(y, n, BATCHES)
     if g2 <= ROUNDING * variance:
         g2 = 0.0  # an exact cycle that fits the batches says as little of rare changes as a constant does
@@ -83,7 +91,7 @@ def _check(states: Array, means: Floats, within: Floats, y: Floats, checks: Arra
     seen.variance, seen.g2, seen.unit = variance, g2, unit
 
 
-@inlined
+@subroutine
 def _close_requests(requests: Array, checks: Array) -> int:
     """Close the requests that this check meets, and return how many remain open."""
     seen, remaining = checks[0], 0
@@ -91,50 +99,49 @@ def _close_requests(requests: Array, checks: Array) -> int:
         request = requests[i]
         tolerance = request.epsilon * (seen.mean if request.relative else 1.0) / (seen.unit or 1.0)
         if request.steps == 0 and seen.n >= request.min_values and request.u**2 * seen.margin < tolerance**2:
-            request.steps, request.mean = int(seen.n), seen.mean
+            request.steps, request.mean = seen.n, seen.mean
         if request.steps == 0:
             remaining += 1
     return remaining
 
 
+@subroutine
+def _merge_pairs(means: Floats, within: Floats, size: int) -> None:
+    for i in range(BUCKETS // 2):
+        left, right = means[2 * i], means[2 * i + 1]
+        within[i] = within[2 * i] + within[2 * i + 1] + size / 2 * (left - right) ** 2
+        means[i] = (left + right) / 2
+
+
 @kernel
-def _feed(values: Floats, states: Array, means: Floats, within: Floats, requests: Array, checks: Array) -> None:
-    """Take values until every request is met."""
-    state, y = states[0], np.empty(BUCKETS + 1)
-    done = 0
+def _feed(
+    values: Floats, states: Array, means: Floats, within: Floats, y: Floats, requests: Array, checks: Array
+) -> None:
+    """Take values until every request is met. `y` is room for a check's running sums."""
+    state, done = states[0], 0
+    factor = 1 / state.unit if state.unit else 0.0
     while done < values.size:
-        size, count = state.span, int(state.count)
+        size, count = state.span, state.count
         if state.filled == 0:
             state.first, state.total, state.squares = values[done], 0.0, 0.0
-            if count == 0:
-                state.origin = values[done]
         first, total, squares = state.first, state.total, state.squares
-        part = values[done : done + int(size - state.filled)]
-        if state.unit == 0:
-            # The first difference sets a power of two as the unit, so that cubes neither underflow nor overflow.
-            for value in part:
-                if value != state.origin:
-                    state.unit = math.ldexp(0.5, max(math.frexp(value - state.origin)[1], -1000))
-                    break
-        factor = 1 / state.unit if state.unit else 0.0
-        for value in part:
-            step = (value - first) * factor
+        end = done + size - state.filled
+        end = end if end < values.size else values.size
+        for i in range(done, end):
+            step = (values[np.uint64(i)] - first) * factor
             total, squares = total + step, squares + step * step
-        done += part.size
-        state.filled, state.total, state.squares = state.filled + part.size, total, squares
+        state.filled, state.total, state.squares = state.filled + end - done, total, squares
+        done = end
         if state.filled < size:
             break
         means[count] = (first - state.origin) * factor + total / size
-        within[count] = max(squares - total * total / size, 0.0)
+        spread = squares - total * total / size
+        within[count] = 0.0 if spread < 0 else spread
         count += 1
         if count == BUCKETS:
-            count = BUCKETS // 2
-            for i in range(count):
-                left, right = means[2 * i], means[2 * i + 1]
-                within[i] = within[2 * i] + within[2 * i + 1] + size / 2 * (left - right) ** 2
-                means[i] = (left + right) / 2
-            state.span = 2 * size
-        state.filled, state.count = 0.0, count
+            _merge_pairs(means, within, size)
+            count, state.span = BUCKETS // 2, 2 * size
+        state.filled, state.count = 0, count
         if count >= FIRST_CHECK and count % CHECK_EVERY == 0:
             _check(states, means, within, y, checks)
             if _close_requests(requests, checks) == 0:
@@ -155,7 +162,7 @@ class Guarded:
         self.requests = np.zeros(len(requests), _REQUEST)
         for name in Request._fields:
             self.requests[name] = [getattr(request, name) for request in requests]
-        self._means, self._within = np.empty(BUCKETS), np.empty(BUCKETS)
+        self._means, self._within, self._y = np.empty(BUCKETS), np.empty(BUCKETS), np.empty(BUCKETS + 1)
         self.restart()
 
     def restart(self) -> None:
@@ -165,7 +172,17 @@ class Guarded:
 
     def feed(self, values: Floats) -> bool:
         """True once every request is met."""
-        _feed(values, self._states, self._means, self._within, self.requests, self._checks)
+        state = self._states[0]
+        if values.size and not state["unit"]:
+            if state["count"] == state["filled"] == 0:
+                state["origin"] = values[0]
+            first_change = int(np.argmax(values != state["origin"]))
+            if first_change > 0:
+                return self.feed(values[:first_change]) or self.feed(values[first_change:])
+            if values[0] != state["origin"]:
+                # The first difference sets the unit, so that cubes neither underflow nor overflow.
+                state["unit"] = unit_for(float(values[0]) - float(state["origin"]))
+        _feed(values, self._states, self._means, self._within, self._y, self.requests, self._checks)
         return bool(self.requests["steps"].all())
 
     @property

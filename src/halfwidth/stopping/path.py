@@ -3,7 +3,7 @@
 import numpy as np
 
 from halfwidth.errors import InputError
-from halfwidth.estimators.sts import bulge_room, extend_bulges
+from halfwidth.estimators.peaks import bulge_room, extend_bulges
 from halfwidth.jit import Array, Floats, kernel
 from halfwidth.processes.base import Block
 

@@ -22,6 +22,7 @@ class Target:
     level: float = 0.95
 
     def tolerance(self, mean: Any) -> Any:
+        """The half-width to reach, for a run with this mean."""
         return self.epsilon * abs(mean) if self.relative else self.epsilon
 
 

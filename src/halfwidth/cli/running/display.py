@@ -11,7 +11,6 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from halfwidth import jit
 from halfwidth.analysis.progress import duration
 from halfwidth.cli.running.progress import Progress, Snapshot
 from halfwidth.errors import tell
@@ -113,10 +112,12 @@ def planning() -> Iterator[None]:
     if (console := _terminal()) is None:
         yield
         return
+    from halfwidth import compiler
+
     line = _Live(Text("planning", style="dim"), console=console, transient=True, redirect_stdout=False)
 
     def show(compiling: bool) -> None:
         line.update(Text(f"planning: {_COMPILING}" if compiling else "planning", style="dim"))
 
-    with line, jit.reporting_compilation(show):
+    with line, compiler.reporting_compilation(show):
         yield

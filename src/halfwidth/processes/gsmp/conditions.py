@@ -13,16 +13,18 @@ CONSISTENT = ("variable-batch-means", "bartlett", "hanning", "parzen")
 
 @dataclass(frozen=True)
 class Conditions:
-    """The conditions are sufficient, not necessary: a method that is not covered may still work."""
+    """What `Gsmp.conditions` finds. They are sufficient, not necessary: a method that is not covered may still work."""
 
     states: int
+    """How many the model can reach."""
     period: int | None
-    """None if the model is reducible."""
+    """Of the sequence of states; None if some state cannot reach another."""
     pd1: bool
     """Time averages exist."""
     pd2: bool
     """The functional central limit theorem holds."""
     pde: bool
+    """The clocks' laws also have exponential moments, which the consistent estimators of σ² need."""
     reasons: tuple[str, ...]
     """Why a condition fails."""
     regenerates: bool = True
@@ -30,6 +32,7 @@ class Conditions:
 
     @property
     def methods(self) -> tuple[str, ...]:
+        """The estimators that the theorems cover."""
         covered: tuple[str, ...] = CANCELLATION if self.pd2 else ()
         if self.pde and self.period == 1:
             covered += CONSISTENT

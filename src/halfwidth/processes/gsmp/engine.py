@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfwidth.jit import Floats, kernel
+from halfwidth.jit import Floats, allocating_kernel
 from halfwidth.processes.base import Block, block_sizes
 from halfwidth.processes.gsmp.tables import Arrays
 from halfwidth.processes.laws import EXPONENTIAL, draw, sample
@@ -12,7 +12,7 @@ from halfwidth.processes.laws import EXPONENTIAL, draw, sample
 _TIE = 1e-9  # clocks this close, relative to their setting, run out together, as 0.1 + 0.2 and 0.3 should
 
 
-@kernel
+@allocating_kernel
 def _run(rng: np.random.Generator, a: Arrays, state: int, clocks: Floats, size: int) -> tuple[Floats, Floats, int]:
     values, durations = np.empty(size), np.empty(size)
     for i in range(size):

@@ -45,6 +45,7 @@ class Gsmp(Process):
     )
 
     def initial(self) -> Hashable:
+        """The first state."""
         raise NotImplementedError("a model needs an `initial` method")
 
     def events(self, state: Any) -> Iterable[Hashable] | Mapping[Any, float]:
@@ -52,6 +53,7 @@ class Gsmp(Process):
         raise NotImplementedError("a model needs an `events` method")
 
     def clock(self, event: Any) -> Law:
+        """The law of the time to which this event's clock is set."""
         raise NotImplementedError("a model needs a `clock` method")
 
     def transition(self, state: Any, event: Any) -> Any:
@@ -59,6 +61,7 @@ class Gsmp(Process):
         raise NotImplementedError("a model needs a `transition` method")
 
     def output(self, state: Any) -> float:
+        """The value whose mean is wanted, in this state."""
         raise NotImplementedError("a model needs an `output` method")
 
     def simultaneous(self, state: Any, events: tuple[Any, ...]) -> Any:
