@@ -14,6 +14,7 @@ from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 from halfwidth.cli.running import memory
 from halfwidth.errors import InputError, tell
 from halfwidth.files import BUNDLED
+from halfwidth.pipeline import starter
 from halfwidth.pipeline.agenda import Job
 
 _OURS = {"--config": "the config file", "-C": "the config file", "--configfile": "--config FILE"}
@@ -86,8 +87,10 @@ class Invocation:
                 self.settings.cores = cli.parse_cores("all")
         # Jobs use one core each; idle thread pools only slow their start.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        starts_jobs = self.is_local and not self.is_dry and any(job.due for job in jobs)
         try:
-            return bool(cli.args_to_api(self.settings, self._parser))
+            with starter.running() if starts_jobs else contextlib.nullcontext():
+                return bool(cli.args_to_api(self.settings, self._parser))
         except (cli.CliException, WorkflowError) as error:
             raise InputError(f"Snakemake refuses its options: {error}") from None
         finally:
