@@ -1,6 +1,7 @@
 """Which settings of a study vary, and how its rows are named by them."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -59,9 +60,15 @@ class Axes:
         self.method_settings = own
         self.settings = [*self.process_settings, *self.targets, *self.method_settings]
 
+    @cached_property
+    def _codes(self) -> dict[str, list[int]]:
+        """Each column with a number in place of each distinct value."""
+        return {name: pd.factorize(column)[0].tolist() for name, column in self.frame.items()}
+
     def _distinct(self, names: Iterable[str]) -> int:
-        names = list(names)
-        return len(self.frame.drop_duplicates(names)) if names else 1
+        """The number of combinations of these settings that the rows have."""
+        columns = [self._codes[name] for name in names]
+        return len(set(zip(*columns, strict=True))) if columns else 1
 
     def needed(self, beside: Sequence[str] = ()) -> list[str]:
         """The fewest settings that, beside these, tell the rows apart."""
@@ -104,10 +111,11 @@ class Axes:
             alike = labels.groupby([frame[name] for name in (kind, *parameters)], dropna=False)
             names = labels.where(alike.transform("nunique") == 1, types)
         keys = [Key(kind, names, names)]
-        for name in (kind, *parameters):
+        for name in varying(frame, [kind, *parameters]):
             differs = frame[name].groupby(names).transform("nunique", dropna=False) > 1
-            key = self._setting_key(name)
-            keys.append(key._replace(phrases=key.phrases.where(differs, "")))
+            if differs.any():
+                key = self._setting_key(name)
+                keys.append(key._replace(phrases=key.phrases.where(differs, "")))
         whole = phrases(keys, frame.index)
         return Key(kind, whole, whole)
 

@@ -26,7 +26,7 @@ class Member(NamedTuple):
 
 
 def _shared(rows: pd.DataFrame, names: list[str]) -> list[str]:
-    fixed = [name for name in names if name not in varying(rows, names)]
+    fixed = [name for name in names if not varying(rows, [name])]
     return [headings.phrase(name, rows[name].iloc[0]) for name in fixed if pd.notna(rows[name].iloc[0])]
 
 

@@ -3,12 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+_ROUNDING = 1e-8  # tables keep nine digits
 
 
 def rows_of(frame: pd.DataFrame) -> list[Any]:
     """Rows that allow both row.name and row["name"], and keep each column's type."""
-    return [row for _, row in frame.astype(object).iterrows()]
+    cells, names = frame.to_numpy(object), frame.columns
+    return [pd.Series(row, names, object, label) for label, row in zip(frame.index, cells, strict=True)]
 
 
 def groups(frame: pd.DataFrame, keys: str | list[str]) -> list[tuple[Any, pd.DataFrame]]:
@@ -22,12 +26,16 @@ def varying(frame: pd.DataFrame, names: Iterable[str]) -> list[str]:
 
 def where(frame: pd.DataFrame, **values: Any) -> pd.DataFrame:
     """The rows with these values; none if a column is missing."""
+    matches = np.ones(len(frame), bool)
     for name, value in values.items():
         if name not in frame:
             return frame.iloc[:0]
-        near = isinstance(value, float) and pd.api.types.is_numeric_dtype(frame[name])
-        frame = frame[(frame[name] - value).abs() <= 1e-8 * abs(value) if near else frame[name] == value]
-    return frame
+        column = frame[name]
+        if isinstance(value, float) and pd.api.types.is_numeric_dtype(column):
+            matches &= np.abs(column.to_numpy(float, na_value=np.nan) - value) <= _ROUNDING * abs(value)
+        else:
+            matches &= (column == value).to_numpy(bool, na_value=False)
+    return frame[matches]
 
 
 def first(frame: pd.DataFrame, **values: Any) -> Any:
