@@ -169,8 +169,10 @@ def test_the_reference_and_schema_are_current():
 
 def test_the_schema_accepts_the_shipped_configs_and_refuses_a_misspelt_key():
     schema = json.loads(reference.json_schema())
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validator = jsonschema.Draft202012Validator(schema)
     for path in (ROOT / "config.yaml", ROOT / "workflow/starter.yaml", *ROOT.glob("examples/*/config.yaml")):
         config = yaml.safe_load(path.read_text(encoding="utf-8"))
-        jsonschema.validate(config.get("halfwidth", config), schema)  # a parent workflow has it under that key
+        validator.validate(config.get("halfwidth", config))  # a parent workflow has it under that key
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.safe_load(GOOD.replace("batches", "batchs")), schema)
+        validator.validate(yaml.safe_load(GOOD.replace("batches", "batchs")))

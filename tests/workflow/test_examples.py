@@ -16,6 +16,9 @@ from support import ROOT, SIGMAS, TABLES_ONLY, halfwidth, run_here
 )
 def test_an_extension_gets_its_own_report(tmp_path, example, table, cells):
     shutil.copytree(ROOT / "examples" / example, tmp_path / "own", ignore=shutil.ignore_patterns("results"))
+    if example == "wider-grid":
+        with (tmp_path / "own/config.yaml").open("a", encoding="utf-8") as config:
+            config.write("    calibration_samples: 500\n")
     halfwidth("replicate", "--config", "own/config.yaml", cwd=tmp_path)
     (folder,) = (tmp_path / "results").iterdir()
     frame, page = pd.read_csv(folder / f"tables/{table}.csv"), (folder / "report.html").read_text(encoding="utf-8")

@@ -52,6 +52,8 @@ def test_it_runs_in_an_empty_folder_once_installed(tmp_path, source):
 
     assert call(venv / "bin/python", "-c", "from halfwidth.files import BUNDLED; print(BUNDLED)").startswith(str(venv))
     assert "summarise_study_1" in call(venv / "bin/halfwidth", "replicate", "--", "--dry-run", cwd=empty)
+    if source == "git":
+        return  # pip built the same wheel, and to compile its kernels once more would show nothing new
     shutil.copy(ROOT / "examples/own-method/mine.py", empty)
     (empty / "c.yaml").write_text(
         "plugins: mine.py\nstudies: [{kind: stopping, name: a, process: mm1, epsilon: 0.5, critical: published},\n"
