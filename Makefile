@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt 
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 REPLICATE := $(BIN)/halfwidth replicate $(if $(CORES),--cores $(CORES))
 
-.PHONY: quick paper test latex test-slurm test-versions test-lowest test-newest benchmark comparison reference config-reference critical-values fingerprints
+.PHONY: quick paper test latex test-slurm test-versions test-lowest test-newest benchmark comparison reference docs critical-values fingerprints
 
 quick: .venv/.installed
 	@$(REPLICATE) --scale quick
@@ -39,6 +39,7 @@ test-lowest test-newest: test-%: latex
 
 benchmark: .venv/.installed-benchmark .venv/.line-solver
 	$(BIN)/python benchmarks/kernels.py
+	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/reading.py
@@ -58,8 +59,9 @@ comparison: .venv/.installed-comparison .venv/.line-solver
 	cd results/peers && cp -R report.html provenance.json tables ../comparison
 	cp results/peers/figures/peers-overview.svg results/comparison/overview.svg
 
-config-reference: .venv/.installed
+docs: .venv/.installed
 	$(BIN)/python -m halfwidth.pipeline.reference docs
+	$(BIN)/python -m halfwidth.pipeline.api_reference docs
 
 fingerprints: .venv/.installed
 	$(BIN)/python tests/fingerprints.py

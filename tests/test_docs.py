@@ -3,14 +3,18 @@
 A block whose first line is a comment with a file name is saved as that file.
 """
 
+import doctest
 import re
 import shlex
 import subprocess
+import tomllib
 
 import pytest
 from support import ENVIRONMENT, ROOT
 
+import halfwidth
 from halfwidth.cli.main import _parser
+from halfwidth.pipeline import api_reference
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- parsed, not run -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -30,6 +34,9 @@ def test_commands_and_snippets_work(page, tmp_path, monkeypatch):
             (tmp_path / file[1]).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(code, dict(names), page.name, None, 0)
+            assert doctest.DocTestRunner().run(example).failed == 0
         else:
             assert language == "sh"
             for line in code.splitlines():
@@ -50,3 +57,15 @@ def test_links_lead_somewhere():
             assert path.exists(), (page.name, target)
             heading = rf"(?im)^#+ {anchor.replace('-', '.')}\??$"  # an anchor drops a question mark
             assert not anchor or re.search(heading, text(path)), (page.name, anchor)
+
+
+@pytest.mark.pinned  # pydantic writes the signature of `Law`
+def test_the_python_reference_is_current_and_has_every_public_name():
+    page = text(ROOT / "docs/api.md")
+    assert page == api_reference.markdown()
+    assert set(re.findall(r"(?m)^`hw\.(\w+)", page)) == set(halfwidth.__all__)
+
+
+def test_the_version_is_the_same_everywhere():
+    version = tomllib.loads(text(ROOT / "pyproject.toml"))["project"]["version"]
+    assert f"\nversion: {version}\n" in text(ROOT / "CITATION.cff")

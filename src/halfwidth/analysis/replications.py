@@ -29,7 +29,10 @@ _UNUSED_RNG = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ReplicatedInterval(Interval):
+    """The `Interval` from `run_replications`."""
+
     seed: int = field(compare=False)
+    """Passing it again gives the same replications."""
     values: Floats = field(compare=False)
     """The results of the n replications that were used, in order."""
     finished: dict[int, Outcome] = field(compare=False)
@@ -155,7 +158,8 @@ def run_replications(
     seed: by default a fresh one. Two calls with one seed have common random numbers.
     workers: the number of local processes. `simulate` may come from a notebook.
     executor: any `concurrent.futures` executor, to use in their place. It is left open.
-    budget: the most replications. min_replications: the fewest. rule: as for `Monitor`.
+    budget, min_replications: the most replications, and the fewest.
+    rule: as for `Monitor`.
     resume: an earlier result for the same model, whose replications are not run again. Epsilon may differ.
 
     An interval also has its `values` and the `seed`. After Ctrl-C or a failed replication, the result is that of the

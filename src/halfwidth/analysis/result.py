@@ -24,20 +24,29 @@ class Interval:
     """
 
     mean: float
+    """Of the values after the warm-up."""
     half_width: float
+    """Half the distance between the ends."""
     low: float = field(init=False)
+    """The lower end."""
     high: float = field(init=False)
+    """The upper end."""
     standard_error: float
+    """The estimated standard deviation of `estimate`."""
     n: int
     """The values used, after the warm-up. After stopping: all values taken, with the warm-up."""
     warmup: int
     """The values dropped from the start."""
     level: float
+    """The chance with which it claims to hold the truth."""
     method: str
+    """The name of the estimator or the rule."""
     converged: bool | None = None
     """Whether a stopping rule reached its precision; None for a run of fixed length."""
     warnings: list[str] = field(default_factory=list)
+    """Reasons to doubt the interval, each as a sentence."""
     estimate: float = field(init=False)
+    """The answer: the mean, the quantile or the difference."""
     effective_size: float = math.nan
     """How many independent values would give this standard error."""
 
@@ -70,6 +79,8 @@ class Interval:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class QuantileInterval(Interval):
+    """The `Interval` for a quantile."""
+
     quantile: float
     """The p of the p-quantile."""
     estimate: float = field()
@@ -86,7 +97,10 @@ class QuantileInterval(Interval):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PooledInterval(Interval):
+    """The `Interval` from `pool`."""
+
     runs: int
+    """How many there were."""
     rhat: float | None
     """The rank-normalised split R-hat; None if there is one run, or some run has fewer than four values."""
 
@@ -101,15 +115,18 @@ class Intervals(dict[Any, Interval]):
 
     @property
     def n(self) -> int:
+        """The largest among the outputs."""
         return max(found.n for found in self.values())
 
     @property
     def converged(self) -> bool | None:
+        """Whether every output reached its precision; None for a run of fixed length."""
         outcomes = [found.converged for found in self.values()]
         return None if None in outcomes else all(outcomes)
 
     @property
     def warnings(self) -> list[str]:
+        """Those of all outputs, each after its name."""
         return [f"{name}: {text}" for name, found in self.items() for text in found.warnings]
 
     def _remarks(self) -> list[str]:

@@ -26,7 +26,7 @@ def critical_value(method: str = "batch-means", batches: int = 10, level: float 
     It solves E[2Φ(u√T) - 1] = level, where T is the first check at which g < 1 on a standard Brownian motion.
 
     method: "batch-means", "area" or "maximum". Common settings come from a table. Others are simulated once, which
-    takes seconds (about a minute for "maximum"), and are then cached.
+        takes seconds (about a minute for "maximum"), and are then cached.
 
     >>> round(critical_value("batch-means", batches=10), 1)
     3.4
@@ -54,7 +54,7 @@ class Monitor:
         a `Rule` of your own;
         an `Estimator`, or the name of another built-in one. It is checked whenever the run has grown by a tenth, with
         a u that is first calibrated for that schedule, which takes from seconds to a minute.
-    delta: the rule sees averages of this many values: 10 for the four of the third line, and 1 for the others.
+    delta: the rule sees averages of this many values: 10 for Dong and Glynn's rules and "growing-batches", else 1.
     min_values: the default rule makes no stop before it has seen this many (4,096), each an average of `delta`. Raise
         it to a hundred times the slowest time scale that you know of, or lower it for costly values.
 

@@ -35,10 +35,13 @@ def _read_json(path: Path) -> dict[str, Any]:
 class StoredRun:
     """What `load` returns."""
 
+    provenance: dict[str, Any]
+    """The config, the seed, the software and the compute time, as in `provenance.json`."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         file = folder / "provenance.json"
-        self.provenance: dict[str, Any] = _read_json(file) if file.is_file() else {}
+        self.provenance = _read_json(file) if file.is_file() else {}
         """The config, seed, versions and commit; empty if the run did not finish."""
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Writes the config reference and its JSON schema from the pydantic models: `make config-reference`."""
+"""Writes the config reference and its JSON schema from the pydantic models: `make docs`."""
 
 import inspect
 import json
@@ -25,7 +25,7 @@ _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^[-+]?[\d_.]+([eE][-+]?\d+)?$"}
 _INTRODUCTION = """# Config reference
 
-<!-- Generated from the pydantic models by `make config-reference`. Edit those, not this. -->
+<!-- Generated from the pydantic models by `make docs`. Edit those, not this. -->
 
 A config is one YAML file. [config.schema.json](config.schema.json) gives editors completion and checks.
 
