@@ -40,7 +40,8 @@ def intervals(
     >>> list(together), together["x"].half_width > alone["x"].half_width
     (['x', 'square'], True)
     """
-    columns, level, joint = as_columns(table, "table"), between("level", level, 0, 1), flag("joint", joint)
+    columns = as_columns(table, "table")
+    level, joint = between("level", level, 0, 1), flag("joint", joint)
     if isinstance(times, str):
         if times not in columns:
             raise InputError(f"the table has no column {times!r} for the times")

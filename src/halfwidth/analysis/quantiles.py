@@ -115,14 +115,14 @@ def _own(sample: Sample, p: float, level: float, estimator: Estimator) -> _Bound
     if len(sample.runs) > 1 or sample.durations is not None:
         raise InputError(f"{estimator.type_name()} finds a quantile of one run without times")
     found: Any = estimator.find_quantile(sample.values.copy(), p, level)
-    numbers = [as_number(each) for each in found] if isinstance(found, tuple | list) and len(found) == 3 else [None]
-    if None in numbers or not numbers[1] <= numbers[0] <= numbers[2]:  # type: ignore[operator]
-        raise BadOutput(
-            f"{place_of(estimator.find_quantile)}: find_quantile() returned {found!r:.80}, "
-            "not three numbers: an estimate, a low end and a high end"
-        )
-    estimate, low, high = map(float, found)
-    return _Bounds(estimate, low, high, student(level), math.nan, [])
+    if isinstance(found, tuple | list) and len(found) == 3:
+        estimate, low, high = map(as_number, found)
+        if estimate is not None and low is not None and high is not None and low <= estimate <= high:
+            return _Bounds(estimate, low, high, student(level), math.nan, [])
+    raise BadOutput(
+        f"{place_of(estimator.find_quantile)}: find_quantile() returned {found!r:.80}, "
+        "not three numbers: an estimate, a low end and a high end"
+    )
 
 
 def quantile(

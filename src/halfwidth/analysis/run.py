@@ -17,6 +17,7 @@ from halfwidth.estimators.series import Series
 from halfwidth.jit import Array, Floats
 
 SHORTEST = 10
+_NEARLY_HALF = 0.45
 
 
 class Run(NamedTuple):
@@ -90,7 +91,7 @@ def _with_times(values: Floats, edges: Floats) -> Run:
 
 def _after_transient(run: Run, estimator: Estimator, warnings: list[str]) -> Run:
     cut = transient.warmup_for(estimator, run.evenly())
-    if cut > 0.45 * run.values.size:
+    if cut > _NEARLY_HALF * run.values.size:
         warnings.append(
             "the warm-up takes half the run, the most that should be cut, so it may not be over; run longer"
         )

@@ -11,7 +11,7 @@ from typing import Annotated
 from pydantic import Field
 
 from halfwidth.estimators.base import Estimate, SeriesEstimator
-from halfwidth.estimators.batches import overlapping, window_skewness, window_squares
+from halfwidth.estimators.batches import overlapping, overlapping_dof, window_skewness, window_squares
 from halfwidth.estimators.runs import Batches, Runs
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Floats, kernel
@@ -43,7 +43,7 @@ def _overlapping(series: Series, batches: int) -> Batches:
     cells = series.outline.y.size - 1
     length = max(cells // batches, 1)
     squares, skewness = _windows(series.outline.y, length)
-    return Batches(squares * cells / series.n, 1.5 * (cells / length - 1), skewness)
+    return Batches(squares * cells / series.n, overlapping_dof(cells / length), skewness)
 
 
 def _worth(series: Series, variance: float) -> float:

@@ -133,11 +133,16 @@ def _overlapping(y: Floats, b: int) -> float:
     return window_squares(y, y.size - 1, b)
 
 
+def overlapping_dof(batches: float) -> float:
+    """Letting the batches overlap gives half as many degrees of freedom again."""
+    return 1.5 * (batches - 1)
+
+
 def overlapping(series: Series, m: int) -> Estimate:
     b = series.n // m
     if ("overlapping", b) not in series.cache:
         series.cache["overlapping", b] = _overlapping(series.y, b)
-    return Estimate(series.cache["overlapping", b], 1.5 * (series.n / b - 1))
+    return Estimate(series.cache["overlapping", b], overlapping_dof(series.n / b))
 
 
 class OverlappingBatchMeans(_Batched):

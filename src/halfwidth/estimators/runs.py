@@ -45,7 +45,8 @@ class Runs:
         """
         ends = self._batch_ends(batches)
         sums, shares = np.diff(self.whole.y[ends]), np.diff(ends) / self.whole.n
-        squares, w2, w3 = float(np.sum(sums**2)), float(np.sum(shares**2)), float(np.sum(shares**3))
+        squares = float(np.sum(sums**2))
+        w2, w3 = float(np.sum(shares**2)), float(np.sum(shares**3))
         dof = (1 - w2) ** 2 / max(w2 - 2 * w3 + w2 * w2, (1 - w2) ** 2 / (sums.size - 1))
         skewness = float(np.sum(sums**3)) / squares**1.5 if squares > 0 else 0.0
         return Batches(squares / (self.whole.n * (1 - w2)), dof, skewness)

@@ -9,25 +9,27 @@ import numpy as np
 from halfwidth.jit import Array, Floats, inlined, kernel
 
 _OUTLINE_CELLS = 4096
+_BLOCK = 1024  # values that are summed apart, which keeps the rounding small
 
 
 @kernel
 def _level(x: Floats) -> tuple[float, float]:
     """The mean, summed as distances from one value so that a large offset costs no digits, and the largest distance."""
     origin, total, largest = x[x.size // 2], 0.0, 0.0
-    paired = x.size - x.size % 2048
-    # Blocks of 1,024 are summed in order. Two at a time give the same sums, and need not wait for each other.
-    for start in range(0, paired, 2048):
-        first, second, left, right = x[start : start + 1024], x[start + 1024 : start + 2048], 0.0, 0.0
-        for i in range(1024):
+    paired = x.size - x.size % (2 * _BLOCK)
+    # Blocks are summed in order. Two at a time give the same sums, and need not wait for each other.
+    for start in range(0, paired, 2 * _BLOCK):
+        first, second = x[start : start + _BLOCK], x[start + _BLOCK : start + 2 * _BLOCK]
+        left = right = 0.0
+        for i in range(_BLOCK):
             a, b = first[i] - origin, second[i] - origin
             left, right = left + a, right + b
             farther = abs(a) if abs(a) > abs(b) else abs(b)
             largest = farther if farther > largest else largest
         total = total + left + right
-    for start in range(paired, x.size, 1024):
+    for start in range(paired, x.size, _BLOCK):
         part = 0.0
-        for value in x[start : start + 1024]:
+        for value in x[start : start + _BLOCK]:
             distance = value - origin
             part += distance
             largest = abs(distance) if abs(distance) > largest else largest

@@ -17,6 +17,10 @@ _WINDOWS = 50  # the moving average that must cross the settled mean spans this 
 _BEYOND_CROSSING = 1.5  # a decaying transient goes on under the noise
 _CLEAR = 2.5  # standard errors by which the part cut must differ from the rest
 _CLEAR_MSER = 5.0  # more, since MSER searches the whole half; unless the start is plainly far
+_ONE_EXTREME_IN = 200  # the usual range leaves out this share of the means at either end
+_DRIFT_BATCHES = 20
+_CLEAR_TREND = 4  # standard errors of their slope
+_FAR_START = 5  # standard deviations of the other batches' means
 
 
 def _clipped_means(values: Floats) -> Floats:
@@ -27,7 +31,7 @@ def _clipped_means(values: Floats) -> Floats:
     count = values.size // _BATCH
     means = (values[: count * _BATCH] - values[-1]).reshape(count, _BATCH).mean(axis=1)
     late = means[count // 2 :]
-    extreme = late.size // 200 + 1
+    extreme = late.size // _ONE_EXTREME_IN + 1
     low, high = np.partition(late, [extreme, late.size - 1 - extreme])[[extreme, late.size - 1 - extreme]]
     clipped = np.clip((means - low) / (high - low), -0.5, 1.5) if high > low else np.sign(means - low)
     return clipped - clipped[count // 2 :].mean()
@@ -67,11 +71,13 @@ def warmup(values: Floats) -> int:
     if values.size < 8 * _BATCH:
         return 0
     means, cut = _clipped_means(values), 0
-    if _differs(means, crossing := _first_crossing(means), _CLEAR):
+    crossing = _first_crossing(means)
+    if _differs(means, crossing, _CLEAR):
         cut = min(int(_BEYOND_CROSSING * crossing), means.size // 2)
     late = means[means.size // 2 :]
     starts_far = not late.min() <= means[0] <= late.max()
-    if (least := _mser(means)) > cut and _differs(means, least, _CLEAR if starts_far else _CLEAR_MSER):
+    least = _mser(means)
+    if least > cut and _differs(means, least, _CLEAR if starts_far else _CLEAR_MSER):
         cut = least
     return _BATCH * cut
 
@@ -95,7 +101,7 @@ def warmup_for(estimator: Estimator, values: Floats) -> int:
 
 def drifts(series: Series) -> bool:
     """Whether twenty batch means have a trend, or a first one far from the rest, well beyond chance."""
-    y, m = series.outline.y, min(20, series.n // 2)
+    y, m = series.outline.y, min(_DRIFT_BATCHES, series.n // 2)
     cells = y.size - 1
     # The cells left over from whole batches are the earliest, where a transient is, so they join the first batch.
     ends = np.append(0, cells % m + cells // m * np.arange(1, m + 1))
@@ -105,5 +111,7 @@ def drifts(series: Series) -> bool:
     slope_error = math.sqrt(np.sum((centred - slope * x) ** 2) / (m - 2) / np.sum(x * x))
     # Differences far below the values' own spread are rounding, or the phase of an exact cycle.
     floor = math.sqrt(series.marginal_variance)
-    trend = abs(slope) > 4 * slope_error and abs(slope) * m > floor
-    return bool(trend or abs(means[0] - means[1:].mean()) > max(5 * means[1:].std(ddof=1), floor))
+    trend = abs(slope) > _CLEAR_TREND * slope_error and abs(slope) * m > floor
+    first, others = means[0], means[1:]
+    starts_far = abs(first - others.mean()) > max(_FAR_START * others.std(ddof=1), floor)
+    return bool(trend or starts_far)

@@ -17,8 +17,10 @@ from halfwidth.pipeline.loading import StoredRun
 from halfwidth.processes.gsmp.conditions import Conditions
 from halfwidth.settings import is_built_in
 
-_RETURNED = {kind.__name__: kind for kind in (QuantileInterval, PooledInterval, ReplicatedInterval, Intervals)}
-_RETURNED |= {"StoredRun": StoredRun, "Conditions": Conditions}
+_RETURNED: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (QuantileInterval, PooledInterval, ReplicatedInterval, Intervals, StoredRun, Conditions)
+}
 _SECTIONS = {
     "Finished runs": "interval pool quantile intervals compare",
     "Stopping": "run_until Monitor run_replications critical_value",
@@ -51,7 +53,8 @@ _INTRODUCTION = """# Python reference
 
 <!-- Generated from the docstrings by `make docs`. Edit those, not this. -->
 
-These are the public names. A class without `hw.` is only returned, and is not to be imported. Bad input raises `ValueError`.
+These are the public names. A class without `hw.` is only returned, and is not to be imported.
+Bad input raises `ValueError`.
 [Your own data](your-data.md) and [Extending](extending.md) are the guides, and [Terms](terms.md) has the symbols.
 A process or a method that reads files also defines [`data_files`](extending.md#data-files). The examples assume:
 
@@ -122,7 +125,7 @@ def _heading(name: str) -> str:
 
 
 def _entry(name: str) -> str:
-    item = _RETURNED.get(name) or getattr(halfwidth, name)
+    item: Any = _RETURNED.get(name) or getattr(halfwidth, name)
     parts = [f"### {_heading(name)}"]
     if inspect.isfunction(item) or name in _CONSTRUCTED:
         parts.append(f"`hw.{name}{_signature(item)}`")

@@ -54,8 +54,14 @@ def _critical(plan: Plan, cell: Cell[Any]) -> Step:
     """The job that gives this cell its u."""
     assert cell.calibration and isinstance(cell.task, StoppingTask)
     level, calibration = cell.task.target.level, cell.calibration
-    least, step, stretches = calibration.task.rule.least_u(level), calibration.task.step, plan.cover(calibration)
-    told = CriticalJob(level=level, least=least, step=step, samples=calibration.replications, stretches=stretches)
+    stretches = plan.cover(calibration)
+    told = CriticalJob(
+        level=level,
+        least=calibration.task.rule.least_u(level),
+        step=calibration.task.step,
+        samples=calibration.replications,
+        stretches=stretches,
+    )
     name = f"critical/{digest([plan.config.key(calibration), level, told.samples])}"
     shards = sorted({stretch.file for stretch in stretches})
     return Step(Job(name, shards, [f"{name}.json"], _START_SECONDS, has_receipt=False), told.model_dump(mode="json"))
@@ -127,10 +133,9 @@ def _figures(plan: Plan, studies: list[Study]) -> list[Step]:
         listing = f"{FIGURE_LISTS}/{chapter}.json"
         seconds = _START_SECONDS + _FIGURE_SECONDS_A_STUDY * len(members)
         earlier = {*leftovers.chapter_files(plan.folder / listing), *(f"tables/{study.name}.tex" for study in members)}
-        outputs, replaces = [listing, f"tables/{chapter}.tex"], sorted(earlier - main_tables)
-        steps.append(
-            Step(Job(f"figures/{chapter}", _tables(members), outputs, seconds, replaces=replaces), _about(members))
-        )
+        outputs = [listing, f"tables/{chapter}.tex"]
+        job = Job(f"figures/{chapter}", _tables(members), outputs, seconds, replaces=sorted(earlier - main_tables))
+        steps.append(Step(job, _about(members)))
     return steps
 
 
@@ -203,7 +208,9 @@ def build(plan: Plan) -> Graph:
     commit = software.commit() if plan.shards else None
     simulations = {step.job.name: step for shard in plan.shards for step in _simulation(plan, shard, commit)}
     makers = {file: step.job for step in simulations.values() for file in step.job.outputs}
-    steps, coming, chosen = list(simulations.values()), set(makers), {study.name for study in plan.chosen}
+    steps = list(simulations.values())
+    coming = set(makers)  # the files that due jobs will write
+    chosen = {study.name for study in plan.chosen}
     shown, summaries, left_out = [], [], []
     for study, settings in zip(plan.config.studies, plan.config.header.studies, strict=True):
         summary = _summary(plan, study, settings)

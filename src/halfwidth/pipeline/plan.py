@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from halfwidth.pipeline import format1, receipts, recomputed, shards, store
 from halfwidth.pipeline.config import Config
@@ -80,27 +81,37 @@ def survey(config: Config, folder: Path) -> Plan:
     return Plan(config, folder, [], [], {key: list(stored.stretches.get(key, [])) for key in wanted}, stored, [])
 
 
+class _Need(NamedTuple):
+    limit: str
+    """Its key in the config's `limits`."""
+    amount: float
+    share: Callable[[Cell[Task]], float]
+    """A cell's part in it, to find the one to blame."""
+
+
 def _refuse_excess(config: Config, source: Source, work: list[shards.Piece]) -> None:
     cells = [cell for piece in work for cell in piece.cells.values()]
     if not cells:
         return
-    needs = {
-        "cpu_hours": (sum(piece.seconds for piece in work) / 3600, lambda c: c.work.path_seconds * c.replications),
-        "memory_gb": (max(map(shards.peak_bytes, cells)) / 1e9, shards.peak_bytes),
-        "disk_gb": (sum(piece.rows for piece in work) * shards.BYTES_PER_ROW / 1e9, lambda c: c.replications),
-    }
-    for name, (need, weight) in needs.items():
-        if not need <= (limit := getattr(config.header.limits, name)):
-            worst = max(cells, key=weight)
-            index = next(i for i, s in enumerate(config.studies) if worst in needed_cells([s]))
-            key = worst.task.costly_setting
-            amount = f"about {need:.3g}" if math.isfinite(need) else "an unbounded number of"
-            raise source.fault(
-                ("studies", index, key),
-                f"the run needs {amount} {name.replace('_', ' ')}, above limits.{name} = {limit:g}, most of it for "
-                f"{key} = {worst.labels[key]:g} with replications = {worst.replications}; "
-                "ease these or raise the limit",
-            )
+    seconds, rows = sum(piece.seconds for piece in work), sum(piece.rows for piece in work)
+    for need in (
+        _Need("cpu_hours", seconds / 3600, lambda cell: cell.work.path_seconds * cell.replications),
+        _Need("memory_gb", max(map(shards.peak_bytes, cells)) / 1e9, shards.peak_bytes),
+        _Need("disk_gb", rows * shards.BYTES_PER_ROW / 1e9, lambda cell: cell.replications),
+    ):
+        allowed = getattr(config.header.limits, need.limit)
+        if need.amount <= allowed:
+            continue
+        worst = max(cells, key=need.share)
+        index = next(index for index, study in enumerate(config.studies) if worst in needed_cells([study]))
+        key = worst.task.costly_setting
+        amount = f"about {need.amount:.3g}" if math.isfinite(need.amount) else "an unbounded number of"
+        raise source.fault(
+            ("studies", index, key),
+            f"the run needs {amount} {need.limit.replace('_', ' ')}, above limits.{need.limit} = {allowed:g}, "
+            f"most of it for {key} = {worst.labels[key]:g} with replications = {worst.replications}; "
+            "ease these or raise the limit",
+        )
 
 
 def make(config: Config, source: Source, folder: Path, only: Sequence[str] = ()) -> Plan:
@@ -111,7 +122,7 @@ def make(config: Config, source: Source, folder: Path, only: Sequence[str] = ())
     work = shards.pieces(gaps)
     _refuse_excess(config, source, work)
     total = sum(piece.seconds for piece in work)
-    pending = shards.cut(work, max(config.header.shard_seconds or shards.target_seconds(total), total / 100_000))
+    pending = shards.cut(work, shards.target_seconds(total, config.header.shard_seconds))
     for shard in pending:
         file, groups = shard.file, ((key, piece.replications) for piece in shard.pieces for key in piece.cells)
         for group, (key, replications) in enumerate(groups):

@@ -103,10 +103,10 @@ def conda_environment() -> str | None:
 
 def minutes(seconds: float, attempt: int) -> int:
     """Three times the estimate, time to start and compile, and twice as much at each retry."""
-    return math.ceil(5 + 3 * seconds / 60) << (attempt - 1)
+    return math.ceil(5 + 3 * seconds / 60) * 2 ** (attempt - 1)
 
 
 def megabytes(estimate: int, attempt: int, on_cluster: bool) -> int:
     if on_cluster:
         estimate += _WRAPPERS_MEGABYTES
-    return estimate << (attempt - 1)
+    return estimate * 2 ** (attempt - 1)

@@ -41,5 +41,5 @@ def run(stage: str, instructions: str) -> int | None:
         status = int(answers.readline() or 1)
     if status < 0:
         os.kill(os.getpid(), -status)  # so that Snakemake sees the signal that ended the job
-        return 128 - status
+        return 1
     return status

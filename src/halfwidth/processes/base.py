@@ -1,6 +1,5 @@
 """What every process offers."""
 
-import itertools
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
@@ -12,6 +11,7 @@ from halfwidth.settings import Settings
 
 PLUGIN_REVISION = 1
 """Of all that runs a user's process: the streams, the integration over a lattice, the laws and the GSMP engine."""
+_FIRST_BLOCK, _LARGEST_BLOCK = 512, 32768
 
 
 class Block(NamedTuple):
@@ -93,4 +93,7 @@ class OnLattice(BuiltIn):
 
 def block_sizes() -> Iterator[int]:
     """Small blocks first, so that a short run simulates little that it does not use."""
-    return itertools.chain((512 << (i // 3) for i in range(18)), itertools.repeat(32768))
+    size = _FIRST_BLOCK
+    while True:
+        yield from (size, size, size)
+        size = min(2 * size, _LARGEST_BLOCK)

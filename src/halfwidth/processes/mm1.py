@@ -19,13 +19,19 @@ from pydantic import model_validator
 from halfwidth.jit import Array, Floats, inlined, kernel
 from halfwidth.processes.base import Block, BuiltIn, OnLattice
 from halfwidth.processes.integration import integrate
-from halfwidth.processes.mm1_lanes import LONGEST_CELL, SHORTEST_CELL, STATE, STEPS, Lanes, Stretches
+from halfwidth.processes.mm1_lanes import LONGEST_CELL, SHORTEST_CELL, STATE, STEPS, SWEEPS, Lanes, Stretches
 from halfwidth.processes.streams import LANES, Stream
 from halfwidth.processes.variates import bits_of
 from halfwidth.settings import Index, Positive
 
 _LIGHTEST_LOAD = 0.001  # below it, 32 bits would round the chance of an arrival by more than 1e-7 of itself
+# These decide which random numbers make which cell, so to change one is to change the paths.
 _CELLS_BEFORE_LANES = 512
+_FIRST_BLOCK, _LARGEST_BLOCK = 128, 32768  # cells of the plain event loop
+_PATH_PER_ROUND = 6  # a round of the lanes adds about a sixth to the path
+_MOST_SWEEPS = 32768
+_BRIDGE = 128  # cells that the event loop may take, on average, to reach an empty queue between two lanes
+
 _SWEEPS_A_BLOCK = 2**18  # of all the lanes that it joins, so that a block stays in the CPU's cache
 
 
@@ -113,17 +119,19 @@ class _Path:
         return Block(areas, empty[:-1])
 
     def plain_block(self) -> Block:
-        size = min(128 + self.cells // 4, 32768)
+        size = min(_FIRST_BLOCK + self.cells // 4, _LARGEST_BLOCK)
         areas, empty = np.empty(size), np.empty(size + 1, np.bool_)
         _simulate_plainly(self._rng, self._lattice, self._state, areas, empty[1:])
         return self._block(areas, empty)
 
     def round_of_lanes(self) -> Iterator[Block]:
-        """A round adds about a sixth to the path."""
-        wanted = int(self.cells * (1 + self._lattice.cell / STEPS) / (6 * LANES))
-        sweeps = min(wanted, 32768) // 32 * 32 + 48  # the 48 keeps the lanes' rows out of each other's cache sets
+        sweeps_a_cell = 1 + self._lattice.cell / STEPS
+        wanted = int(self.cells * sweeps_a_cell / (_PATH_PER_ROUND * LANES))
+        # An odd multiple of SWEEPS keeps the lanes' rows out of each other's cache sets.
+        sweeps = (min(wanted, _MOST_SWEEPS) // (2 * SWEEPS) * 2 + 3) * SWEEPS
         made = self._lanes.run(sweeps)
-        spare, together = 128 * LANES + 4 * sweeps, max(_SWEEPS_A_BLOCK // sweeps, 1)
+        spare = _BRIDGE * LANES + sweeps * LANES // 8  # and an eighth of the round, for heavy traffic
+        together = max(_SWEEPS_A_BLOCK // sweeps, 1)
         for first in range(0, LANES, together):
             lanes = Stretches(*(part[first : first + together] for part in made))
             room = lanes.areas.size + spare

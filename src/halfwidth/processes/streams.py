@@ -43,9 +43,11 @@ def _step(a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64) -> tuple
 @kernel
 def _seed(key: Array, first_lane: int, state: Array) -> None:
     """`state` has each of the three words for all lanes, and then the counter."""
+    seed, process, replication = key
     lanes = state.size // 3
     for lane in range(lanes):
-        a, b, c = _mix(key[0]), _mix(key[1]), _mix((key[2] << np.uint64(8)) | np.uint64(first_lane + lane))
+        a, b = _mix(seed), _mix(process)
+        c = _mix((replication << np.uint64(8)) | np.uint64(first_lane + lane))
         for counter in range(1, _WARM_UP + 1):
             _, a, b, c = _step(a, b, c, np.uint64(counter))
         state[lane], state[lanes + lane], state[2 * lanes + lane] = a, b, c

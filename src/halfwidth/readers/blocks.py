@@ -90,16 +90,21 @@ def _with_small_edges(texts: Iterator[_Text]) -> Iterator[_Text]:
     """The same text, cut so that its first part is short, and its last is short but has all the closing lines."""
     held, is_first = b"", True
     for data, is_last in texts:
-        if len(data) >= _EDGE and not is_last and not is_first:
-            yield _Text(held, is_last=False)
+        is_long = len(data) >= _EDGE
+        if is_long and not is_last and not is_first:
+            yield _Text(held, is_last=False)  # enough follows it
             held = b""
         held += data
-        if is_first and 0 < (end := held.find(b"\n", _EDGE) + 1) < len(held) - _EDGE:
-            yield _Text(held[:end], is_last=False)
-            held, is_first = held[end:], False
-        if len(data) < _EDGE and (end := held.rfind(b"\n", 0, max(len(held) - _EDGE, 0)) + 1) and not is_first:
-            yield _Text(held[:end], is_last=False)
-            held = held[end:]
+        if is_first:
+            opening_end = held.find(b"\n", _EDGE) + 1
+            if 0 < opening_end < len(held) - _EDGE:
+                yield _Text(held[:opening_end], is_last=False)
+                held, is_first = held[opening_end:], False
+        if not is_long and not is_first:
+            closing_start = held.rfind(b"\n", 0, max(len(held) - _EDGE, 0)) + 1
+            if closing_start:
+                yield _Text(held[:closing_start], is_last=False)
+                held = held[closing_start:]
     yield _Text(held, is_last=True)
 
 

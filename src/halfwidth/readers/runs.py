@@ -31,9 +31,11 @@ class RunChoice(NamedTuple):
             return cls(items[0], [])
         ranges = []
         for item in items:
-            found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
-            ranges.append(range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0))
-            if not ranges[-1] or ranges[-1].start < 1:
+            first = last = 0
+            if found := re.fullmatch(r"(?P<first>\d{1,9})(?:-(?P<last>\d{1,9}))?", item):
+                first, last = int(found["first"]), int(found["last"] or found["first"])
+            ranges.append(range(first, last + 1))
+            if not 1 <= first <= last:
                 raise InputError(
                     f"--run takes numbers from 1, such as 2 or 2-4, or one of {', '.join(_WORDS)}; not {item!r}"
                 )

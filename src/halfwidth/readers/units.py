@@ -19,8 +19,9 @@ def units_beside(rows: Selection, index: int) -> list[str]:
     units, heading = rows.labels(index + 1).names, table.part.headings[index + 1]
     if re.fullmatch(r"(?i)(?:.*[\W_])?units?", heading):
         return [unit for unit in units if unit]
-    are_units = all(re.fullmatch(UNIT, unit) for unit in units)
-    return units if are_units and (not heading or any(len(unit) > 1 for unit in units)) else []
+    if heading and all(len(unit) <= 1 for unit in units):
+        return []  # single letters under a heading of their own are more likely labels
+    return units if all(re.fullmatch(UNIT, unit) for unit in units) else []
 
 
 def in_one_unit(rows: Selection, index: int, values: Floats, target: str | None = None) -> Floats:

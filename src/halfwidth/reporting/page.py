@@ -16,7 +16,8 @@ from halfwidth.reporting.text import Formula, Text
 
 
 def _formula(found: re.Match[str]) -> str:
-    source, display = " ".join(found[2].split()), len(found[1]) == 2
+    dollars, written = found.groups()
+    source, display = " ".join(written.split()), dollars == "$$"
     return typeset(source, display) if display or re.search(r"[\\^_{]", source) else italicised(source)
 
 

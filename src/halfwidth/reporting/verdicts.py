@@ -15,6 +15,9 @@ from halfwidth.stopping import published
 Z95 = 1.959963984540054
 LIMIT = 3.5  # standard errors
 SMALLEST_P = math.erfc(LIMIT / math.sqrt(2))
+# A test with less power than these give cannot agree.
+_LARGEST_COVERAGE_ERROR = 0.03
+_FEWEST_FOR_A_FIT = 400
 VERDICTS = ("agrees", "inconclusive", "differs")
 COLUMNS = ["id", "published", "published_hw", "estimate", "estimate_hw", "replications", "verdict"]
 PAPER_SETTINGS = {"process": "mm1", "service_rate": 1.0, "start": 0, "level": 0.95, "delta": 10.0, "beta": 0.725}
@@ -46,11 +49,14 @@ def nominal(row: Any) -> str:
     covered = round(row.coverage * runs)
     if 2 * min(bdtr(covered, runs, row.level), bdtrc(covered - 1, runs, row.level)) < SMALLEST_P:
         return "differs"
-    return "agrees" if Z95 * math.sqrt(row.level * (1 - row.level) / runs) <= 0.03 else "inconclusive"
+    error = Z95 * math.sqrt(row.level * (1 - row.level) / runs)
+    return "agrees" if error <= _LARGEST_COVERAGE_ERROR else "inconclusive"
 
 
 def fits(p_value: float, replications: int) -> str:
-    return "differs" if p_value < SMALLEST_P else "agrees" if replications >= 400 else "inconclusive"
+    if p_value < SMALLEST_P:
+        return "differs"
+    return "agrees" if replications >= _FEWEST_FOR_A_FIT else "inconclusive"
 
 
 def tally(verdicts: Any) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from halfwidth.estimators.batches import overlapping_dof
 from halfwidth.estimators.series import Series
 from halfwidth.jit import Array, Floats, kernel
 from halfwidth.settings import Count, KeyFault
@@ -116,7 +117,7 @@ class DefaultRule(Rule):
     def critical_value(self, level: float) -> float:
         if level > critical_values.LEVELS[-1]:
             # Many outputs at once need such levels. At the table's end this is within 0.2% of the calibrated u.
-            return round(student(level, 1.5 * (criterion.BATCHES - 1)), 4)
+            return round(student(level, overlapping_dof(criterion.BATCHES)), 4)
         if (u := critical_values.tabulated(self.type, criterion.BATCHES, level)) is None:
             raise KeyFault(f"the default rule takes levels from 0.5 on, not {level}", "level")
         return u

@@ -2,20 +2,52 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from halfwidth.estimators import sts
-from halfwidth.jit import Array, Floats, inlined, kernel
+from halfwidth.jit import Array, Floats, inlined, kernel, subroutine
 from halfwidth.stopping.bounds import BoundWatcher, record_stops
 from halfwidth.stopping.path import Path
 from halfwidth.stopping.watcher import Goal
 
 
+class _Wanted(NamedTuple):
+    """What the open goals ask of the next checks."""
+
+    goals: int
+    absolute: float
+    """The largest g² that meets an absolute goal."""
+    relative: float
+    """The largest g²/mean² that meets a relative one."""
+    until: int
+    """The last k for which this holds. After it, a goal that had to wait may stop."""
+
+
+@subroutine
+def _wanted(bounds: Array, m: int, k: int, last: int) -> _Wanted:
+    goals, absolute, relative, until = 0, 0.0, 0.0, last
+    for i in range(bounds.size):
+        goal = bounds[i]
+        if goal.steps == 0:
+            goals += 1
+            if m * k <= goal.after:
+                until = int(min(until, goal.after // m))
+            elif goal.relative:
+                relative = max(relative, goal.bound**2)
+            else:
+                absolute = max(absolute, goal.bound**2)
+    return _Wanted(goals, absolute, relative, until)
+
+
 @inlined
-def _threshold(y: Floats, offset: float, steps: int, absolute: float, relative: float) -> float:
+def _threshold(y: Floats, offset: float, steps: int, wanted: _Wanted) -> float:
     """The g² below which some goal is met."""
-    return max(absolute, relative * (offset + y[np.uint64(steps)] / steps) ** 2) if relative > 0 else absolute
+    if wanted.relative == 0:
+        return wanted.absolute
+    mean = offset + y[np.uint64(steps)] / steps
+    return max(wanted.absolute, wanted.relative * mean**2)
 
 
 @kernel
@@ -34,46 +66,35 @@ def _scan(
 ) -> int:
     """Make the checks with batches of k, k + every, ... up to `last` steps. Returns how many goals remain open."""
     while True:
-        absolute = relative = 0.0
-        remaining, until = 0, last
-        for i in range(bounds.size):
-            goal = bounds[i]
-            if goal.steps == 0:
-                remaining += 1
-                if m * k <= goal.after:
-                    until = int(min(until, goal.after // m))
-                elif goal.relative:
-                    relative = max(relative, goal.bound**2)
-                else:
-                    absolute = max(absolute, goal.bound**2)
-        if k > last or remaining == 0:
-            return remaining
+        wanted = _wanted(bounds, m, k, last)
+        if k > last or wanted.goals == 0:
+            return wanted.goals
         g2 = np.inf
         # A loop for each statistic keeps the choice out of the innermost code.
-        if absolute == relative == 0:
-            k = (until // every + 1) * every
+        if wanted.absolute == wanted.relative == 0:
+            k = (wanted.until // every + 1) * every
         elif statistic == sts.BATCH_MEANS:
-            while k <= until:
-                enough = _threshold(y, offset, m * k, absolute, relative)
+            while k <= wanted.until:
+                enough = _threshold(y, offset, m * k, wanted)
                 g2 = sts.batch_means(y, m, k, enough)
                 if g2 < enough:
                     break
                 k += every
         elif statistic == sts.AREA:
-            while k <= until:
-                enough = _threshold(y, offset, m * k, absolute, relative)
+            while k <= wanted.until:
+                enough = _threshold(y, offset, m * k, wanted)
                 g2 = sts.area(y, sums, m, k, enough)
                 if g2 < enough:
                     break
                 k += every
         else:
-            while k <= until:
-                enough = _threshold(y, offset, m * k, absolute, relative)
+            while k <= wanted.until:
+                enough = _threshold(y, offset, m * k, wanted)
                 g2 = sts.maximum(y, bulges, m, k, batches, enough)
                 if g2 < enough:
                     break
                 k += every
-        if k <= until:
+        if k <= wanted.until:
             record_stops(bounds, m * k, g2, offset + y[m * k] / (m * k))
             k += every
 

@@ -19,6 +19,7 @@ RESULT_COLUMNS = frozenset(
     | {"not_positive", "not_stopped", "budget_values", "dof", "steady_mean", "variance_constant", "mean_warmup"}
 )
 """A parameter with one of these names gets a prefix in tables."""
+SECONDS_TO_START_A_PATH = 1e-4
 
 
 class Work(NamedTuple):
@@ -63,7 +64,7 @@ class Cell(Generic[_Task]):
 def varying_settings(cells: list[Cell[Task]]) -> list[str]:
     """Each cell in a line, by the settings in which the cells differ."""
     described = [cell.columns() for cell in cells]
-    names = [name for name in dict.fromkeys(name for row in described for name in row) if name != "method_label"]
+    names = list(dict.fromkeys(name for row in described for name in row if name != "method_label"))
     varying = [name for name in names if len({str(row.get(name)) for row in described}) > 1]
     return [
         ", ".join(f"{name}={row[name]}" for name in varying or names if row.get(name) is not None) for row in described

@@ -4,11 +4,16 @@ from collections.abc import Iterable
 
 from halfwidth.blame import Blaming
 from halfwidth.settings import KeyFault
-from halfwidth.studies.cells import Cell, Row, Work
+from halfwidth.studies.cells import SECONDS_TO_START_A_PATH, Cell, Row, Work
 from halfwidth.studies.grid import Variant
 from halfwidth.studies.methods import MethodColumns, Named
 from halfwidth.studies.pilot import Pilots
 from halfwidth.workers.fixed import FixedTask
+
+# Rough figures, which only size the jobs.
+_NANOSECONDS_TO_SUM = 8  # to gather a value, centre it and sum it
+_SECONDS_A_CALL = 5e-5
+_BYTES_A_VALUE = 100.0
 
 
 def estimator_columns(methods: Iterable[Named], also_taken: Iterable[str] = ()) -> MethodColumns:
@@ -38,12 +43,12 @@ def fixed_cell(variant: Variant, task: FixedTask, replications: int, labels: Row
     if estimator.needs_regenerations and not process.regenerative:
         name = estimator.type_name()
         raise KeyFault(f"the {name} method needs regenerations, which '{process.type}' does not mark", "method")
-    series_nanoseconds = 8  # to gather a value, centre it and sum it
+    nanoseconds = pilots.path_nanoseconds(process, None) + _NANOSECONDS_TO_SUM
     work = Work(
         path=None,
-        path_seconds=1e-4 + length * (pilots.path_nanoseconds(process, None) + series_nanoseconds) * 1e-9,
+        path_seconds=SECONDS_TO_START_A_PATH + length * nanoseconds * 1e-9,
         statistic=(estimator.shared_work(), length, task.warmup),
-        statistic_seconds=5e-5 + length * pilots.method_nanoseconds(estimator, length) * 1e-9,
-        peak_bytes=100.0 * length,
+        statistic_seconds=_SECONDS_A_CALL + length * pilots.method_nanoseconds(estimator, length) * 1e-9,
+        peak_bytes=_BYTES_A_VALUE * length,
     )
     return Cell(task, variant, replications, work, labels)

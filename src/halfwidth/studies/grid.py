@@ -87,12 +87,14 @@ def _nesting(value: Any) -> int:
 
 
 def _points(settings: dict[str, Any], depths: dict[str, int]) -> Iterator[dict[str, Any]]:
-    axes = {}
+    axes: dict[str, list[Any]] = {}
     for key, value in settings.items():
         options = value if _nesting(value) > depths.get(key, 0) else [value]
         if not options:
             raise KeyFault("should not be empty", key)
-        axes[key] = [p for option in options for p in (_points(option, {}) if isinstance(option, dict) else [option])]
+        axes[key] = []
+        for option in options:
+            axes[key] += _points(option, {}) if isinstance(option, dict) else [option]
     return product(**axes)
 
 

@@ -69,7 +69,8 @@ def uniformity(probabilities: Floats) -> dict[str, float]:
     n = probabilities.size
     gaps = np.sort(probabilities) - np.arange(n) / n
     distance = float(max(gaps.max(), 1 / n - gaps.min()))
-    return {"distance": distance, "p_value": float(kolmogorov(distance * (n**0.5 + 0.12 + 0.11 / n**0.5)))}
+    scale = n**0.5 + 0.12 + 0.11 / n**0.5  # Stephens's correction of √n for a finite sample
+    return {"distance": distance, "p_value": float(kolmogorov(distance * scale))}
 
 
 class Results:

@@ -16,7 +16,7 @@ from halfwidth.stopping.rule import Rule
 from halfwidth.stopping.watcher import Goal, Target
 from halfwidth.studies import asks, measures
 from halfwidth.studies.base import Study
-from halfwidth.studies.cells import Cell, Row, Work
+from halfwidth.studies.cells import SECONDS_TO_START_A_PATH, Cell, Row, Work
 from halfwidth.studies.grid import Axis, Variant, listed, product
 from halfwidth.studies.measures import Results, columns
 from halfwidth.studies.methods import MethodColumns, Named
@@ -119,9 +119,10 @@ class Questions(Study):
             task = StopTask(trial, method, level)
             labels |= {"critical": method.critical_source(), "check_growth": method.schedule_settings().get("growth")}
             nanoseconds = self.pilots.method_nanoseconds(method.inner_method()) * method.work_forecast().passes
+        path_nanoseconds = self.pilots.path_nanoseconds(variant.process, None)
         work = Work(
             path=(paths, point.values),
-            path_seconds=1e-4 * paths + values * self.pilots.path_nanoseconds(variant.process, None) * 1e-9,
+            path_seconds=SECONDS_TO_START_A_PATH * paths + values * path_nanoseconds * 1e-9,
             statistic=repr(task),
             statistic_seconds=_SECONDS_PER_CALL * paths + values * (nanoseconds + _NANOSECONDS_PER_VALUE) * 1e-9,
             peak_bytes=_BYTES_PER_VALUE * values,

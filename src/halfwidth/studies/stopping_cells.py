@@ -10,7 +10,7 @@ from halfwidth.settings import KeyFault
 from halfwidth.stopping.rule import CalibratedRule, Rule
 from halfwidth.stopping.watcher import Target
 from halfwidth.student import student
-from halfwidth.studies.cells import Cell, Row, Work
+from halfwidth.studies.cells import SECONDS_TO_START_A_PATH, Cell, Row, Work
 from halfwidth.studies.grid import Variant, round_up
 from halfwidth.studies.methods import MethodColumns, Named
 from halfwidth.studies.pilot import Pilots
@@ -21,6 +21,11 @@ _TYPICAL_COST = 6.0  # ε²·τ/σ² lies between 3.84 and about this for usual 
 _BUDGET_FACTOR = 100  # times the run that a known σ would need
 _LEAST_BUDGET = 1e6
 _STUDY_COLUMNS = ("rule", "effective_size", "kappa")  # of the default-rule study
+# Rough figures, which only size the jobs.
+_SECONDS_TO_SEED, _SECONDS_A_NORMAL, _NANOSECONDS_TO_KEEP = 3e-5, 2e-9, 2
+_COST_OF_FEW_DOF = 5  # a calibrated rule costs about z²·(1 + 5/dof)
+_LONGEST_OVER_MEAN = 6  # among the many paths of a calibration
+_LEAST_SPREAD, _SPREAD_OF_FEW_DOF = 1.2, 9  # the longest of a cell's runs is about 1.2 + 9/√dof times their mean
 
 
 class Procedure(NamedTuple):
@@ -99,10 +104,10 @@ def calibration_cell(rule: CalibratedRule, step: float, samples: int, pilots: Pi
     steps = forecast.dof + forecast.skipped_steps + forecast.mean_time / step
     work = Work(
         path=None,
-        path_seconds=3e-5 + steps * 2e-9,
+        path_seconds=_SECONDS_TO_SEED + steps * _SECONDS_A_NORMAL,
         statistic=(rule.type, rule.shared_work()),
         statistic_seconds=_check_seconds(rule, steps, pilots),
-        peak_bytes=6 * steps * forecast.bytes_per_step,  # the longest of many paths
+        peak_bytes=_LONGEST_OVER_MEAN * steps * forecast.bytes_per_step,
     )
     labels = {"method": rule.type_name(), **rule.limit_parameters(), "step": step}
     return Cell(CalibrationTask(rule, step), None, samples, work, labels)
@@ -117,19 +122,19 @@ def _budget(process: Process, task: StoppingTask, pilots: Pilots) -> int:
 def _work(process: Process, task: StoppingTask, pilots: Pilots) -> Work:
     rule, forecast = task.rule, task.rule.work_forecast()
     if task.u is None:
-        cost = student(task.target.level) ** 2 * max(1 + 5 / forecast.dof, forecast.mean_time)
+        cost = student(task.target.level) ** 2 * max(1 + _COST_OF_FEW_DOF / forecast.dof, forecast.mean_time)
     else:
         cost = task.u**2 * forecast.mean_time
     earliest = rule.make_goal(task.target, task.u, task.delta).after
     steps = max(typical_length(process, task.target, pilots, cost) / task.spacing, earliest)
     steps += 2 * forecast.dof + forecast.skipped_steps
-    # The longest of many runs is a few times their mean, the more so with few degrees of freedom.
-    longest = steps * (1.2 + 9 / math.sqrt(forecast.dof))
+    longest = steps * (_LEAST_SPREAD + _SPREAD_OF_FEW_DOF / math.sqrt(forecast.dof))
     if task.budget:
         steps, longest = min(steps, task.budget), min(longest, task.budget)
+    nanoseconds = pilots.path_nanoseconds(process, task.spacing) + _NANOSECONDS_TO_KEEP
     return Work(
         path=task.spacing,
-        path_seconds=1e-4 + steps * (pilots.path_nanoseconds(process, task.spacing) + 2) * 1e-9,
+        path_seconds=SECONDS_TO_START_A_PATH + steps * nanoseconds * 1e-9,
         statistic=(rule.type, rule.shared_work()),
         statistic_seconds=_check_seconds(rule, steps, pilots),
         peak_bytes=longest * forecast.bytes_per_step,

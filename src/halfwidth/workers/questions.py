@@ -47,19 +47,15 @@ class QuestionTask(Task):
     def simulate(cls, tasks: Sequence[Self], batch: Batch) -> list[Rows]:
         process, count = batch.process, len(batch.replications)
         assert process is not None
-        results: list[Rows] = [
-            {name: np.zeros(count) for name in _NUMBERS} | {name: np.zeros(count, np.bool_) for name in _EVENTS}
-            for _ in tasks
-        ]
+        types = dict.fromkeys(_NUMBERS, "float64") | dict.fromkeys(_EVENTS, "bool")
+        results: list[Rows] = [{name: np.zeros(count, kind) for name, kind in types.items()} for _ in tasks]
         with Blaming(process) as blame:
             truths = [task.trial.truths(process) for task in tasks]
             for place, index in enumerate(batch.replications):
                 replication, blame.when = Replication(process, batch.seed, index), f"replication {index}"
                 for task, own_truths, rows in zip(tasks, truths, results, strict=True):
-                    blame.items = (
-                        task.method.inner_method() if isinstance(task.method, Rule) else task.method,
-                        process,
-                    )
+                    named = task.method.inner_method() if isinstance(task.method, Rule) else task.method
+                    blame.items = (named, process)
                     for name, value in task._measure(replication, own_truths).items():
                         rows[name][place] = value
         return results

@@ -163,6 +163,7 @@ def expand(model: Any) -> Tables:
         walk.add(law=law, scale=scale, shape=shape)
     reals = ("output", "speed", "slowness", "cumulative", "scale", "shape")
     # Unsigned indices spare the kernel numba's test for negative ones.
-    kinds = {name: float if name in reals else np.int32 if name == "first_tie" else np.uint32 for name in columns}
+    kinds: dict[str, Any] = dict.fromkeys(columns, np.uint32) | dict.fromkeys(reals, float)
+    kinds["first_tie"] = np.int32
     arrays = Arrays(**{name: np.array(column, kinds[name]) for name, column in columns.items()})
     return Tables(walk.states, walk.clocks, arrays)

@@ -6,10 +6,13 @@ import re
 
 def angle_in(text: str) -> float | None:
     found = re.fullmatch(r"([-+]?)([\d.]+(?:e[-+]?\d+)?)?(\*?(?:pi|π))?", text.strip().lower())
-    if not found or not (found[2] or found[3]):
+    if not found:
+        return None
+    sign, number, pi = found.groups()
+    if not (number or pi):
         return None
     try:
-        value = float(found[1] + (found[2] or "1")) * (math.pi if found[3] else 1)
+        value = float(sign + (number or "1")) * (math.pi if pi else 1)
     except ValueError:
         return None
     return value if math.isfinite(value) else None

@@ -23,9 +23,9 @@ def _index_of(path: str) -> tuple[Path, dict[str, range]] | None:
         index = chain.parent / name
         if name != chain.name and index.is_file() and index.stat().st_size <= MAX_LINE:
             lines = index.read_bytes().decode(CODE_PAGE, "replace").removeprefix("ï»¿").strip().splitlines()
-            entries = [found for line in lines if (found := _ENTRY.fullmatch(line))]
+            entries = [found.groups() for line in lines if (found := _ENTRY.fullmatch(line))]
             if entries and len(entries) == len(lines):
-                return index, {found[1]: range(int(found[2]) - 1, int(found[3])) for found in entries}
+                return index, {variable: range(int(first) - 1, int(last)) for variable, first, last in entries}
     return None
 
 

@@ -104,7 +104,9 @@ class Delimited(TextReader):
         """Returns the lines below the last row."""
         grid = Grid(content, self._layout.separator)
         kinds = kinds_of(content, grid, self._layout, self._header_line, is_last, self.parts[-1].account)
-        rows, gaps, done = np.flatnonzero(kinds == Kind.ROW), gaps_between(content, kinds, comments), 0
+        rows = np.flatnonzero(kinds == Kind.ROW)
+        gaps = gaps_between(content, kinds, comments)  # the other lines, by the row below them
+        done = 0  # rows that have been yielded
         closing = gaps.pop(rows.size, None)
         for row, gap in gaps.items():
             part, width = self.parts[-1], int(grid.counts[rows[row]])
@@ -123,7 +125,8 @@ class Delimited(TextReader):
                 raise self._rows.misfit(gap.first_text, gap.texts[gap.first_text])
             if not is_unchanged:
                 end = min((later.first for later in gaps.values() if later.first > gap.first), default=math.inf)
-                return (yield from self._carefully(*self._changed_part(content, comments, gap.first, end), is_last))
+                rest, its_comments = self._changed_part(content, comments, gap.first, end)
+                return (yield from self._carefully(rest, its_comments, is_last))
             done = row + self._next_part(gap, content.part(rows[row]))
         yield from self._rows.pieces(content, grid, rows[done:])
         if is_last:

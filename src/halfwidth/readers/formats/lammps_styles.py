@@ -12,7 +12,7 @@ from halfwidth.readers.formats.spaced_rows import SpacedRows
 from halfwidth.readers.part import Part
 from halfwidth.readers.tables import cut_line
 
-MULTI = re.compile(r"-{5,} Step +(\d+) -+ CPU = *(\S+) \(sec\) -+")
+MULTI = re.compile(r"-{5,} Step +(?P<step>\d+) -+ CPU = *(?P<cpu>\S+) \(sec\) -+")
 _SHAKE = re.compile(r"(?:SHAKE|RATTLE) stats .* on step (\d{1,18})")
 
 
@@ -83,10 +83,10 @@ class Columns(Thermo):
 
 class Yaml(Columns):
     def see(self, number: int, line: str, has_end: bool) -> bool:
-        if not (row := re.fullmatch(r"\s*- \[(.*?)(\]?)\s*", line)):
+        if not (row := re.fullmatch(r"\s*- \[(?P<cells>.*?)(?P<closing>\]?)\s*", line)):
             return line.strip() in ("data:", "...")
-        cells = row[1].replace(",", " ").split()
-        if not row[2] and not has_end:
+        cells = row["cells"].replace(",", " ").split()
+        if not row["closing"] and not has_end:
             cut_line.is_usable(cut_line.Ending.CUT, number, self.rows.part.account)
         elif len(cells) != len(self.rows.part.headings):
             expected = len(self.rows.part.headings)
@@ -107,8 +107,8 @@ class Multi(Thermo):
     def see(self, number: int, line: str, has_end: bool) -> bool:
         if heading := MULTI.match(line):
             self.rows.begin_row(number)
-            self.rows.put([("Step", heading[1]), ("CPU", heading[2])])
-            self.note_step(heading[1])
+            self.rows.put([("Step", heading["step"]), ("CPU", heading["cpu"])])
+            self.note_step(heading["step"])
             self._is_in_record = True
         # A record's lines follow one another, and have three words for each pair.
         elif self._is_in_record and (not has_end or len(line.split()) == 3 * len(pairs_in(line))):

@@ -51,8 +51,9 @@ class Namd(TextReader):
             self._titles = line.split()
             self._end_run()
         elif command := re.match(r"TCL: (Minimizing|Running) for (\d+) steps", line):
-            self._aside = "has 0 steps" if command[2] == "0" else None
-            if command[1] == "Minimizing":
+            action, steps = command.groups()
+            self._aside = "has 0 steps" if steps == "0" else None
+            if action == "Minimizing":
                 self._aside = "is a minimisation"
             self._end_run()
 

@@ -59,8 +59,9 @@ class Vectors(TextReader):
     def _declare(self, number: int, words: list[str]) -> None:
         if len(words) < 4 or words[4:] not in ([], ["TV"], ["ETV"]):
             raise InputError(f"{self.source}, line {number}: a vector needs a number, a module, a name and TV or ETV")
-        before = ["vector", "event", "time"] if words[4:] == ["ETV"] else ["vector", "time"]
-        self._vectors[words[1]] = SpacedRows(_new_vector(self, before, words[2], words[3], self._run, number))
+        _, key, module, name, *columns = words
+        before = ["vector", "event", "time"] if columns == ["ETV"] else ["vector", "time"]
+        self._vectors[key] = SpacedRows(_new_vector(self, before, module, name, self._run, number))
 
     def _add(self, number: int, line: str, has_end: bool) -> None:
         cells = line.split()

@@ -17,6 +17,7 @@ from halfwidth.readers.tables.separator import DELIMITERS
 from halfwidth.readers.tables.splitting import split
 
 _CELLS_TO_JUDGE = 1000
+_MOSTLY = 0.9
 
 
 def _cells(line: str) -> list[str] | None:
@@ -24,7 +25,7 @@ def _cells(line: str) -> list[str] | None:
     for separator in (*DELIMITERS, None):
         cells = split(re.sub(r"[,;|]\s*$", "", line), separator)
         sample = cells[1:_CELLS_TO_JUDGE]
-        if len(cells) >= SHORTEST_SERIES and sum(map(is_value, sample)) > 0.9 * len(sample):
+        if len(cells) >= SHORTEST_SERIES and sum(map(is_value, sample)) > _MOSTLY * len(sample):
             return cells
     return None
 

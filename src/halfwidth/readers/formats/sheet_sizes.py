@@ -11,8 +11,9 @@ _ODS_REPEATS = re.compile(rb'-repeated="(\d{1,30})"')
 def _of_xlsx(sheet: bytes) -> int:
     rows, letters = 0, set[bytes]()
     for found in _XLSX_CELL.finditer(sheet):
-        rows = max(rows, int(found[2]))
-        letters.add(found[1])
+        column, row = found.groups()
+        rows = max(rows, int(row))
+        letters.add(column)
     columns = 0
     for letter in max(letters, key=lambda each: (len(each), each), default=b""):
         columns = 26 * columns + letter - ord("A") + 1

@@ -11,6 +11,7 @@ from halfwidth.readers.tables.splitting import split
 _UNIT = re.compile(r"[(\[].*[)\]]|[-%$€£]||[pnµum]?s|sec(onds)?|min(utes)?|h(ours)?|days|[kcmn]?m|k?g|K|bar|k?J/mol")
 _RULE = re.compile(r"[-=_+|:\s]{3,}")
 _ROWS_TO_JUDGE = 5
+_EVEN = 1.01  # the largest step over the least, allowing for rounding
 
 
 class Header(NamedTuple):
@@ -137,7 +138,7 @@ def _counts_evenly(cells: list[str]) -> bool:
     except ValueError:
         return False
     steps = [after - before for before, after in zip(values, values[1:], strict=False)]
-    return bool(steps) and 0 < max(steps) < 1.01 * min(steps)
+    return bool(steps) and 0 < max(steps) < _EVEN * min(steps)
 
 
 def _stands_out(name: str, cells: list[str]) -> bool:

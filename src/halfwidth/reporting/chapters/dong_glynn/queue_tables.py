@@ -73,9 +73,20 @@ def valid_run(results: Results, cell: QueueCell, step: str = "per-batch") -> Run
     return calibrated if published not in results.runs and calibrated in results.runs else published
 
 
-def _printed(results: Results, cell: QueueCell) -> list[Any]:
-    places = (("published", "coverage"), ("published", "mean_length"), ("student", "coverage"))
-    return [results.printed_run(cell, *place) for place in places]
+class _Printed(NamedTuple):
+    """The paper's values for a cell; None where it has none."""
+
+    coverage: Any
+    mean_length: Any
+    coverage_with_student: Any
+
+
+def _printed(results: Results, cell: QueueCell) -> _Printed:
+    return _Printed(
+        results.printed_run(cell, "published", "coverage"),
+        results.printed_run(cell, "published", "mean_length"),
+        results.printed_run(cell, "student", "coverage"),
+    )
 
 
 def _our_line(results: Results, cell: QueueCell, step: str, name: str) -> list[Cell] | None:
@@ -84,11 +95,11 @@ def _our_line(results: Results, cell: QueueCell, step: str, name: str) -> list[C
     if valid is None and student is None:
         return None
     if key.critical == "calibrated":
-        name, printed = f"{name}, own u", [None, None, printed[2]]
+        name, printed = f"{name}, own u", printed._replace(coverage=None, mean_length=None)
     values = [
-        ours(valid, "coverage", printed[0]),
-        ours(valid, "mean_length", printed[1]),
-        ours(student, "coverage", printed[2]),
+        ours(valid, "coverage", printed.coverage),
+        ours(valid, "mean_length", printed.mean_length),
+        ours(student, "coverage", printed.coverage_with_student),
     ]
     return [name, *values, plain((student if valid is None else valid).replications)]
 
