@@ -7,6 +7,7 @@ from support import SMALLEST_P, assert_mean, compiled, lattice, share_error
 
 from halfwidth.processes import paths
 from halfwidth.processes.brownian import Brownian
+from halfwidth.processes.laws import normal_noise
 from halfwidth.processes.mm1 import MM1
 from halfwidth.processes.streams import LANES, ROWS, Stream, fill_words
 from halfwidth.processes.variates import fill_normals, logarithm
@@ -76,3 +77,10 @@ def test_normals_have_the_normal_law_with_its_tails_and_no_correlation():
     for lag in (1, 2, 64, 1024):  # 1024 apart are the two halves of one pair
         assert_mean(z[lag:2_000_000] * z[: 2_000_000 - lag], 0)
         assert_mean((z[lag:2_000_000] ** 2 - 1) * (z[: 2_000_000 - lag] ** 2 - 1), 0)
+
+
+def test_normal_noise_is_numpys_to_the_bit():
+    """A million values reach the ziggurat's wedges and its tail."""
+    ours, numpys = Stream(1, 2, 3).generator(), Stream(1, 2, 3).generator()
+    assert np.array_equal(normal_noise(ours, 0.3, 10**6), numpys.normal(0, 0.3, 10**6))
+    assert ours.random() == numpys.random()

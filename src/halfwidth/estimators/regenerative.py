@@ -6,14 +6,25 @@ import numpy as np
 
 from halfwidth.estimators.base import Estimate, SeriesEstimator
 from halfwidth.estimators.series import Series
-from halfwidth.jit import Floats
+from halfwidth.jit import Array, Floats, kernel
+
+
+@kernel
+def _fill_cycles(y: Floats, starts: Array, sums: Floats, lengths: Floats) -> None:
+    for i in range(sums.size):
+        sums[i] = y[starts[i + 1]] - y[starts[i]]
+        lengths[i] = starts[i + 1] - starts[i]
 
 
 def _cycles(series: Series) -> tuple[Floats, Floats]:
     """Each complete cycle's centred sum and length."""
     assert series.regenerations is not None
-    starts = np.flatnonzero(series.regenerations)
-    return np.diff(series.y[starts]), np.diff(starts).astype(float)
+    if "cycles" not in series.cache:
+        starts = np.flatnonzero(series.regenerations)
+        sums, lengths = np.empty((2, max(starts.size - 1, 0)))
+        _fill_cycles(series.y, starts, sums, lengths)
+        series.cache["cycles"] = sums, lengths
+    return series.cache["cycles"]
 
 
 def rate_constant(series: Series) -> float:

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from halfwidth.catalog import Catalog
 from halfwidth.errors import InputError
 from halfwidth.files import write_text
-from halfwidth.pipeline import identity, plugins, software, store
+from halfwidth.pipeline import allocator, identity, plugins, software, store
 from halfwidth.pipeline.instructions import CHANGED, CriticalJob, ShardJob
 from halfwidth.processes.base import Process
 from halfwidth.settings import first_fault
@@ -49,6 +49,8 @@ def shard(content: dict[str, Any], name: str) -> None:
         with plugins.blaming(job.plugins):
             restored = [_restore(job.cells[key] | calibrated.get(key, {}), catalog) for key in keys]
         tasks, processes = zip(*restored, strict=True)
+        if tasks[0].makes_whole_paths:
+            allocator.keep_freed_memory()
         batch = Batch(processes[0], job.seed, range(start, stop), job.max_bytes)
         results = type(tasks[0]).simulate(tasks, batch)
         pieces += [(key, batch.replications, rows) for key, rows in zip(keys, results, strict=True)]

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from halfwidth.jit import Floats, kernel
 from halfwidth.processes.base import Block, BuiltIn, block_sizes
-from halfwidth.processes.laws import Law, coded, moment, sample
+from halfwidth.processes.laws import Law, coded, moment, normal_noise, sample
 from halfwidth.settings import Count, Positive
 
 
@@ -43,7 +43,7 @@ class Iid(BuiltIn):
 
     def _innovations(self, rng: np.random.Generator, size: int) -> Floats:
         if self.noise is None:
-            return rng.normal(0, self.sd, size)
+            return normal_noise(rng, self.sd, size)
         spread = math.sqrt(moment(self.noise, 2) - self.noise.mean**2)
         return (sample(rng, *coded(self.noise), size) - self.noise.mean) * (self.sd / spread)
 

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from halfwidth.jit import Floats, kernel
 from halfwidth.processes.autoregressive import recurse
 from halfwidth.processes.base import Block, BuiltIn, block_sizes
+from halfwidth.processes.laws import normal_noise
 from halfwidth.settings import Positive
 
 Phi = Annotated[float, Field(gt=-1, lt=1)]
@@ -21,7 +22,7 @@ def _unit_autoregression(rng: np.random.Generator, phi: float, start: float | No
     """Blocks of an AR(1) whose steady state is standard normal. Without a `start` it begins in that state."""
     deviation = rng.standard_normal() if start is None else start
     for size in block_sizes():
-        values = rng.normal(0, math.sqrt(1 - phi * phi), size)
+        values = normal_noise(rng, math.sqrt(1 - phi * phi), size)
         deviation = recurse(deviation, phi, 0.0, values)
         yield values
 

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from halfwidth.jit import Array, Floats, allocating_kernel
 from halfwidth.processes import chains
 from halfwidth.processes.base import Block, BuiltIn, block_sizes
+from halfwidth.processes.laws import normal_noise
 from halfwidth.settings import Index
 
 
@@ -75,4 +76,7 @@ class MarkovChain(BuiltIn):
         state, levels = self.start, np.array(self.values)
         for size in block_sizes():
             states, state = _walk(state, cumulative, rng.random(size))
-            yield Block(levels[states] + rng.normal(0, self.noise, size) if self.noise else levels[states], states == 0)
+            values = levels[states]
+            if self.noise:
+                values += normal_noise(rng, self.noise, size)
+            yield Block(values, states == 0)

@@ -57,6 +57,7 @@ def _joint(series: Series, m: int, process: Process) -> dict[str, float]:
 class FixedTask(Task):
     worker = "fixed"
     costly_setting = "length"
+    makes_whole_paths = True
 
     estimator: Estimator
     length: int

@@ -28,6 +28,8 @@ class Task:
     """Names the folder of its shards."""
     costly_setting: ClassVar[str]
     """The config's key to blame when a run is too large."""
+    makes_whole_paths: ClassVar[bool] = False
+    """Whether each replication makes its path in new arrays, where others extend one that they keep."""
 
     def describe(self) -> Json:
         """The settings that decide the results, as JSON has them."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfwidth.jit import Floats, allocating_kernel
+from halfwidth.jit import Floats, kernel
 from halfwidth.processes.base import Block, block_sizes
 from halfwidth.processes.gsmp.tables import Arrays
 from halfwidth.processes.laws import EXPONENTIAL, draw, sample
@@ -12,10 +12,10 @@ from halfwidth.processes.laws import EXPONENTIAL, draw, sample
 _TIE = 1e-9  # clocks this close, relative to their setting, run out together, as 0.1 + 0.2 and 0.3 should
 
 
-@allocating_kernel
-def _run(rng: np.random.Generator, a: Arrays, state: int, clocks: Floats, size: int) -> tuple[Floats, Floats, int]:
-    values, durations = np.empty(size), np.empty(size)
-    for i in range(size):
+@kernel
+def _run(rng: np.random.Generator, a: Arrays, state: int, clocks: Floats, values: Floats, durations: Floats) -> int:
+    """Fill `values` and `durations`, and return the next state."""
+    for i in range(values.size):
         slots = range(a.first_slot[state], a.first_slot[state + 1])
         soonest, winner = np.inf, slots.start
         for slot in slots:
@@ -45,7 +45,7 @@ def _run(rng: np.random.Generator, a: Arrays, state: int, clocks: Floats, size: 
                 clocks[event] = a.scale[event] * rng.standard_exponential()
             else:
                 clocks[event] = draw(rng, a.law[event], a.scale[event], a.shape[event])
-    return values, durations, state
+    return state
 
 
 def run(rng: np.random.Generator, a: Arrays) -> Iterator[Block]:
@@ -54,5 +54,6 @@ def run(rng: np.random.Generator, a: Arrays) -> Iterator[Block]:
     clocks = np.concatenate([sample(rng, law, scale, shape, 1) for law, scale, shape in laws])
     state = 0
     for size in block_sizes():
-        values, durations, state = _run(rng, a, state, clocks, size)
+        values, durations = np.empty(size), np.empty(size)
+        state = _run(rng, a, state, clocks, values, durations)
         yield Block(values, durations=durations)
