@@ -46,6 +46,7 @@ class Took(NamedTuple):
 def python(*arguments: str | Path, tree: Path, folder: Path, cache: str) -> Took:
     """Runs the code of this tree, with the kernels in the folder's cache of this name."""
     environment = os.environ | {"PYTHONPATH": str(tree / "src"), "HALFWIDTH_CACHE": str(folder / cache)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installation has its bytecode
     before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     done = subprocess.run(
         [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True, text=True
