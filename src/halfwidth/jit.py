@@ -67,3 +67,9 @@ def subroutine(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """For a short one. Its code is copied into the caller before that is compiled, so that the loop can vectorise."""
     return cast(_Function, _Callee(function, is_inlined=True))
+
+
+@inlined
+def square(x: float) -> float:
+    """For inlined functions. There numba takes `x**2` for a general power, which adds 0.3 s to compiling."""
+    return x * x

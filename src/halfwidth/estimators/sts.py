@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from halfwidth.estimators.peaks import bridge, bulge_room, extend_bulges, peak
-from halfwidth.jit import Array, Floats, inlined, kernel, subroutine
+from halfwidth.jit import Array, Floats, inlined, kernel, square, subroutine
 
 BATCH_MEANS, AREA, MAXIMUM = range(3)
 _ROUNDING = 1 + 1e-9  # so that giving up early never changes a decision
@@ -34,7 +34,7 @@ def batch_means(y: Floats, m: int, k: int, enough: float) -> float:
     expected, before, total = (y[np.uint64(m * k)] - y[0]) / m, y[0], 0.0
     for j in range(1, m + 1):
         after = y[np.uint64(j * k)]
-        total, before = total + (after - before - expected) ** 2, after
+        total, before = total + square(after - before - expected), after
         if total > enough * scale * _ROUNDING:
             return enough
     return total / scale
@@ -46,7 +46,7 @@ def area(y: Floats, sums: Floats, m: int, k: int, enough: float) -> float:
     scale, total = m * m * float(k * k) * (k * k - 1.0), 0.0
     for j in range(m):
         start, end = np.uint64(j * k), np.uint64((j + 1) * k)
-        total += (sums[end] - sums[start] - k * y[start] - (k + 1) / 2 * (y[end] - y[start])) ** 2
+        total += square(sums[end] - sums[start] - k * y[start] - (k + 1) / 2 * (y[end] - y[start]))
         if total > enough * scale * (_ROUNDING / 12):
             return enough
     return 12 * total / scale
@@ -55,7 +55,8 @@ def area(y: Floats, sums: Floats, m: int, k: int, enough: float) -> float:
 @inlined
 def peak_term(y: Floats, start: int, k: int, at: int) -> float:
     """A batch's share of 3m²k·g²."""
-    return bridge(y, start, (y[start + k] - y[start]) / k, at) ** 2 * k / (float(at - start) * (start + k - at))
+    height = bridge(y, start, (y[start + k] - y[start]) / k, at)
+    return square(height) * k / (float(at - start) * (start + k - at))
 
 
 @inlined

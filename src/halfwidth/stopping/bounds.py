@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from halfwidth.jit import Array, inlined
+from halfwidth.jit import Array, inlined, square
 from halfwidth.stopping.path import Path
 from halfwidth.stopping.watcher import Goal, Status, Stop, Watcher
 
@@ -30,8 +30,8 @@ def record_stops(bounds: Array, steps: int, g2: float, mean: float) -> None:
     """Close each open goal that this check meets."""
     for i in range(bounds.size):
         goal = bounds[i]
-        size = mean**2 if goal.relative else 1.0
-        if goal.steps == 0 and steps > goal.after and g2 < goal.bound**2 * size:
+        size = square(mean) if goal.relative else 1.0
+        if goal.steps == 0 and steps > goal.after and g2 < square(goal.bound) * size:
             goal.steps, goal.g2 = steps, g2
 
 

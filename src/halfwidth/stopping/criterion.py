@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from halfwidth.estimators.batches import window_skewness, window_squares
-from halfwidth.jit import Floats, inlined, subroutine
+from halfwidth.jit import Floats, inlined, square, subroutine
 
 BATCHES = 64
 """Of the overlapping batches behind g and γ."""
@@ -58,7 +58,6 @@ def margin(y: Floats, n: int, variance: float, g2: float) -> float:
     skewness = window_skewness(y, n, _batch_length(n, BATCHES))
     from_long, from_short = squared_error(y, n, _LONG_BATCHES), squared_error(y, n, _SHORT_BATCHES)
     rise = from_long / from_short - 1 if from_long > from_short else 0.0
-    doubt = (
-        (LEAST_EFFECTIVE_SIZE / effective_size) ** 2 + _SKEWNESS_WEIGHT * math.fabs(skewness) + _RISE_WEIGHT * rise**2
-    )
+    shortness = LEAST_EFFECTIVE_SIZE / effective_size
+    doubt = square(shortness) + _SKEWNESS_WEIGHT * math.fabs(skewness) + _RISE_WEIGHT * square(rise)
     return g2 / (1 - doubt) if doubt < 1 else np.inf

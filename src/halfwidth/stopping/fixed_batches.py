@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.estimators import sts
-from halfwidth.jit import Array, Floats, inlined, kernel, subroutine
+from halfwidth.jit import Array, Floats, inlined, kernel, square, subroutine
 from halfwidth.stopping.bounds import BoundWatcher, record_stops
 from halfwidth.stopping.path import Path
 from halfwidth.stopping.watcher import Goal
@@ -47,7 +47,7 @@ def _threshold(y: Floats, offset: float, steps: int, wanted: _Wanted) -> float:
     if wanted.relative == 0:
         return wanted.absolute
     mean = offset + y[np.uint64(steps)] / steps
-    return max(wanted.absolute, wanted.relative * mean**2)
+    return max(wanted.absolute, wanted.relative * square(mean))
 
 
 @kernel

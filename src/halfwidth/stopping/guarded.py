@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.estimators.series import unit_for
-from halfwidth.jit import Array, Floats, inlined, kernel, subroutine
+from halfwidth.jit import Array, Floats, inlined, kernel, square, subroutine
 from halfwidth.stopping.criterion import BATCHES, margin, squared_error, warmup_buckets
 
 BUCKETS = 512
@@ -79,7 +79,7 @@ def _check(states: Array, means: Floats, within: Floats, y: Floats, checks: Arra
     inside = between = 0.0
     for i in range(start, count):
         inside += within[i]
-        between += (means[i] - mean) ** 2
+        between += square(means[i] - mean)
     variance = (inside / size + between) / n
     g2 = squared_error(y, n, BATCHES)
     if g2 <= ROUNDING * variance:
